@@ -1,0 +1,1 @@
+"""Fit epidemic ODE models to Brazilian surveillance data."""
