@@ -1,0 +1,6 @@
+"""Models as text: the expression language, Model, and the built-in model files."""
+
+from calib.models.model import Model, built_in_models
+from calib.models.scope import family
+
+__all__ = ["Model", "built_in_models", "family"]

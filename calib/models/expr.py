@@ -1,0 +1,170 @@
+"""Expressions as a graph in which equal subexpressions are one node.
+
+Only identities with 0 and 1 are applied, so the arithmetic keeps the order in which it was written.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "if_positive": lambda test, yes, no: np.where(test > 0, yes, no),
+    "abs": np.abs,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    **{
+        name: getattr(np, name)
+        for name in (
+            *("exp", "log", "log1p", "expm1", "sqrt", "floor", "ceil"),
+            *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
+        )
+    },
+}
+
+
+class Expr:
+    """One node. Build them with `number`, `symbol`, `call` and the arithmetic operators."""
+
+    __slots__ = ("__weakref__", "args", "op", "value")
+
+    def __init__(self, op: str, args: tuple[Expr, ...], value: Any) -> None:
+        self.op, self.args, self.value = op, args, value
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return call("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return call("add", other, self)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return call("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return call("sub", other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return call("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return call("mul", other, self)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return call("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return call("div", other, self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return call("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return call("neg", self)
+
+
+_NODES: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+
+
+def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+    return _NODES.setdefault((op, args, value), Expr(op, args, value))
+
+
+def number(value: Expr | float) -> Expr:
+    return value if isinstance(value, Expr) else _node("number", value=float(value))
+
+
+def symbol(name: str) -> Expr:
+    return _node("symbol", value=name)
+
+
+ZERO, ONE, TIME = number(0), number(1), symbol("t")
+
+
+def call(op: str, *arguments: Expr | float) -> Expr:
+    args = tuple(map(number, arguments))
+    if op in OPERATIONS and all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            return number(float(OPERATIONS[op](*(arg.value for arg in args))))
+    a, b = args[0], args[-1]
+    if (op in ("add", "sub") and b is ZERO) or (op in ("mul", "div", "pow") and b is ONE):
+        return a
+    if (op == "add" and a is ZERO) or (op == "mul" and a is ONE):
+        return b
+    if (op in ("mul", "div") and a is ZERO) or (op == "mul" and b is ZERO):
+        return ZERO
+    if op == "sub" and a is ZERO:
+        return -b
+    if op == "neg" and a.op == "neg":
+        return a.args[0]
+    if op == "if_positive" and args[1] is b:
+        return b
+    return _node(op, args)
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, ZERO)
+
+
+def walk(roots: Iterable[Expr]) -> list[Expr]:
+    """Every node once, each after its arguments. Iterative, since long sums are deep."""
+    done: dict[Expr, None] = {}
+    stack = [(root, False) for root in roots][::-1]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            done[node] = None
+        elif node not in done:
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return list(done)
+
+
+def symbols(*roots: Expr) -> list[str]:
+    return [node.value for node in walk(roots) if node.op == "symbol"]
+
+
+def rewrite(roots: Iterable[Expr], rule: Callable[[Expr], Expr]) -> list[Expr]:
+    """Rebuild from the leaves up, passing each node through `rule`."""
+    roots = list(roots)
+    new: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        new[node] = rule(call(node.op, *(new[arg] for arg in node.args)) if node.args else node)
+    return [new[root] for root in roots]
+
+
+def substitute(roots: Iterable[Expr], values: Mapping[str, Expr | float]) -> list[Expr]:
+    return rewrite(roots, lambda n: number(values.get(n.value, n)) if n.op == "symbol" else n)
+
+
+def evaluator(roots: Iterable[Expr]) -> Callable[[Mapping[str, Any]], list[Any]]:
+    """A function from the symbols' values (numbers or arrays) to the roots' values."""
+    roots = list(roots)
+    order = walk(roots)
+
+    def run(values: Mapping[str, Any]) -> list[Any]:
+        known: dict[Expr, Any] = {}
+        with np.errstate(all="ignore"):
+            for node in order:
+                if node.args:
+                    known[node] = OPERATIONS[node.op](*[known[arg] for arg in node.args])
+                else:
+                    known[node] = values[node.value] if node.op == "symbol" else node.value
+        return [known[root] for root in roots]
+
+    return run
+
+
+def evaluate(root: Expr, values: Mapping[str, Any]) -> Any:
+    return evaluator([root])(values)[0]

@@ -1,0 +1,155 @@
+"""Writes one function of LLVM IR in which every number is a vector of lanes.
+
+Only generated names and numbers in hexadecimal are written, so no text of a model reaches the compiler.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from calib.models.expr import Expr, walk
+from calib.solve.lowering import lower
+
+_BINARY = {"add": "fadd contract", "sub": "fsub contract", "mul": "fmul contract", "div": "fdiv"}
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "round": "rint"}
+_WHOLE = 1.5 * 2**52  # adding this leaves a whole number in the low bits
+
+
+class Writer:
+    def __init__(self, lanes: int, arguments: Sequence[str]) -> None:
+        self.lanes = lanes
+        self.real, self.bits, self.mask = (f"<{lanes} x {kind}>" for kind in ("double", "i64", "i1"))
+        self._head = f"define void @kernel({', '.join(arguments)}) nounwind {{"
+        self._slots: list[str] = []
+        self._lines: list[str] = []
+        self._declared: dict[str, None] = {}
+        self._known: dict[Expr, str] = {}
+
+    def text(self) -> str:
+        return "\n".join([*self._declared, self._head, *self._slots, *self._lines, "ret void", "}"])
+
+    def do(self, instruction: str) -> None:
+        self._lines.append(instruction)
+
+    def let(self, instruction: str) -> str:
+        name = f"%v{len(self._lines)}"
+        self.do(f"{name} = {instruction}")
+        return name
+
+    def slot(self, kind: str, value: str) -> str:
+        """A variable, first set to `value`."""
+        name = f"%s{len(self._slots)}"
+        self._slots.append(f"{name} = alloca {kind}")
+        self.put(kind, value, name)
+        return name
+
+    def put(self, kind: str, value: str, slot: str) -> None:
+        self.do(f"store {kind} {value}, ptr {slot}, align 8")
+
+    def get(self, kind: str, slot: str) -> str:
+        return self.let(f"load {kind}, ptr {slot}, align 8")
+
+    def at(self, array: str, index: str | int, stride: str | int = 1, offset: str | int = 0) -> str:
+        """The address of array[index * stride + offset]; every element has eight bytes."""
+        position = self.let(f"add i64 {self.let(f'mul i64 {index}, {stride}')}, {offset}")
+        return self.let(f"getelementptr double, ptr {array}, i64 {position}")
+
+    def constant(self, value: float) -> str:
+        return f"splat (double 0x{struct.pack('>d', value).hex()})"
+
+    def spread(self, scalar: str) -> str:
+        first = self.let(f"insertelement {self.real} poison, double {scalar}, i32 0")
+        return self.let(
+            f"shufflevector {self.real} {first}, {self.real} poison, <{self.lanes} x i32> zeroinitializer"
+        )
+
+    def intrinsic(self, name: str, result: str, kind: str, value: str) -> str:
+        self._declared[f"declare {result} @llvm.{name}({kind})"] = None
+        return self.let(f"call {result} @llvm.{name}({kind} {value})")
+
+    @contextmanager
+    def block(self, repeat: bool) -> Iterator[str]:
+        """An `if` or a loop. Yields the label that `leave_unless` jumps to."""
+        top, end, outer = f"top{len(self._lines)}", f"end{len(self._lines)}", dict(self._known)
+        self.do(f"br label %{top}\n{top}:")
+        yield end
+        self.do(f"br label %{top if repeat else end}\n{end}:")
+        self._known = outer
+
+    def leave_unless(self, condition: str, end: str) -> None:
+        label = f"on{len(self._lines)}"
+        self.do(f"br i1 {condition}, label %{label}, label %{end}\n{label}:")
+
+    @contextmanager
+    def count(self, limit: str) -> Iterator[str]:
+        counter = self.slot("i64", "0")
+        with self.block(repeat=True) as end:
+            index = self.get("i64", counter)
+            self.leave_unless(self.let(f"icmp slt i64 {index}, {limit}"), end)
+            self.put("i64", self.let(f"add i64 {index}, 1"), counter)
+            yield index
+
+    def bind(self, name: Expr, value: str) -> None:
+        self._known[name] = value
+
+    def compute(self, roots: Iterable[Expr]) -> list[str]:
+        roots = lower(roots)
+        self._emit(roots)
+        return [self._known[root] for root in roots]
+
+    def hoist(self, roots: Iterable[Expr]) -> None:
+        """Compute now, outside the coming loops, every part whose symbols are already bound."""
+        self._emit(lower(roots), partly=True)
+
+    def _emit(self, roots: list[Expr], partly: bool = False) -> None:
+        for node in walk(roots):
+            if node in self._known:
+                continue
+            if node.op == "number":
+                self._known[node] = self.constant(node.value)
+            elif not partly or (node.args and all(arg in self._known for arg in node.args)):
+                self._known[node] = self._operation(node.op, *(self._known[arg] for arg in node.args))
+
+    def _operation(self, op: str, a: str, b: str = "", c: str = "") -> str:
+        real, bits, let = self.real, self.bits, self.let
+        if op in _BINARY:
+            return let(f"{_BINARY[op]} {real} {a}, {b}")
+        if op == "neg":
+            return let(f"fneg {real} {a}")
+        if op == "if_positive":
+            return self._select(let(f"fcmp ogt {real} {a}, zeroinitializer"), b, c)
+        if op in ("min", "max"):
+            # A NaN on either side must come through, or a failed solve would pass for a number.
+            wins = let(f"fcmp {'olt' if op == 'min' else 'ogt'} {real} {a}, {b}")
+            return self._select(let(f"or {self.mask} {wins}, {let(f'fcmp uno {real} {a}, {a}')}"), a, b)
+        if op == "two_to":
+            shifted = self._whole_bits(a, bias=1023, shift=52)
+            return let(f"bitcast {bits} {shifted} to {real}")
+        if op == "flip_if_odd":
+            plain, sign = let(f"bitcast {real} {a} to {bits}"), self._whole_bits(b, bias=0, shift=63)
+            return let(f"bitcast {bits} {let(f'xor {bits} {plain}, {sign}')} to {real}")
+        if op == "exponent":
+            field = let(f"lshr {bits} {let(f'bitcast {real} {a} to {bits}')}, splat (i64 52)")
+            placed = let(f"or {bits} {field}, splat (i64 {0x4330000000000000})")
+            return let(f"fsub {real} {let(f'bitcast {bits} {placed} to {real}')}, {self.constant(2**52 + 1023)}")
+        if op in _INTRINSICS:
+            return self.intrinsic(f"{_INTRINSICS[op]}.v{self.lanes}f64", real, real, a)
+        return self._lane_by_lane(op, a)
+
+    def _select(self, test: str, yes: str, no: str) -> str:
+        return self.let(f"select {self.mask} {test}, {self.real} {yes}, {self.real} {no}")
+
+    def _whole_bits(self, whole: str, bias: int, shift: int) -> str:
+        low = self.let(f"fadd {self.real} {whole}, {self.constant(_WHOLE + bias)}")
+        plain = self.let(f"bitcast {self.real} {low} to {self.bits}")
+        return self.let(f"shl {self.bits} {plain}, splat (i64 {shift})")
+
+    def _lane_by_lane(self, function: str, value: str) -> str:
+        """The rarer functions come from the C library."""
+        self._declared[f"declare double @{function}(double)"] = None
+        result = "poison"
+        for lane in range(self.lanes):
+            one = self.let(f"extractelement {self.real} {value}, i32 {lane}")
+            one = self.let(f"call double @{function}(double {one})")
+            result = self.let(f"insertelement {self.real} {result}, double {one}, i32 {lane}")
+        return result

@@ -1,0 +1,87 @@
+"""The independent check: the same system through SciPy's adaptive LSODA, one parameter set at a time."""
+
+import ctypes
+import threading
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import odeint
+
+from calib.models.expr import TIME, evaluator, symbol
+from calib.solve.compiler import load
+from calib.solve.llvm_ir import Writer
+from calib.solve.system import SEGMENT_START, System, Timeline
+
+_LOCK = threading.Lock()  # older SciPy keeps LSODA's state in globals
+
+
+def reference(system: System, timeline: Timeline, parameters: np.ndarray, tolerance: float = 1e-10) -> np.ndarray:
+    """(output, record), as a Solver gives for one set; NaN if the solve fails."""
+    names = [*system.parameters, SEGMENT_START.value]
+    names += [f"@{part}:{track}" for track in system.tracks for part in ("level", "slope")]
+    lines = timeline.lines(parameters).reshape(len(timeline.starts), -1)
+    fixed = np.tile(parameters[: len(system.parameters)], (len(lines), 1))
+    context = np.column_stack([fixed, timeline.starts, lines])
+    start = evaluator(system.initial)({"t": 0.0, **dict(zip(names, context[0], strict=True))})
+    start = np.array([*start, *[0.0] * len(system.sums)], dtype=float)
+    count, slopes = len(system.states), _compile(system, names)
+
+    # An epidemic regrows from its tiniest numbers, so try first for relative accuracy at any size.
+    for floor in (1e-40, 1e-18, 1e-12):
+        absolute = np.full(len(start), floor * (np.abs(start).max() or 1.0))
+        with _LOCK, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            path = _integrate(slopes, start, timeline, context, rtol=tolerance, atol=absolute, count=count)
+        if np.isfinite(path).all():
+            break
+
+    kept = timeline.recorded == 1
+    known = dict(zip([*system.states, *names], [*path[kept, :count].T, *context[kept].T], strict=True))
+    values = evaluator(system.values)({"t": timeline.records, **known})
+    firsts = np.concatenate([[0], np.flatnonzero(kept)[:-1] + 1])
+    sums = np.add.reduceat(path[:, count:], firsts, axis=0).T
+    return np.array([*(np.broadcast_to(v, kept.sum()) for v in values), *sums]) + 0 * path[:, :count].sum()
+
+
+def _integrate(
+    slopes: Callable[[int, int], None],
+    y: np.ndarray,
+    timeline: Timeline,
+    context: np.ndarray,
+    rtol: float,
+    atol: np.ndarray,
+    count: int,
+) -> np.ndarray:
+    given, found = np.empty(1 + count + context.shape[1]), np.empty(len(y))
+    addresses = given.ctypes.data, found.ctypes.data
+
+    def rates(state: np.ndarray, t: float) -> np.ndarray:
+        given[0], given[1 : 1 + count] = t, state[:count]
+        slopes(*addresses)
+        return found
+
+    path = np.full((len(context), len(y)), np.nan)
+    path[0] = y
+    for s in range(1, len(context)):
+        given[1 + count :] = context[s]
+        begin, length = timeline.starts[s], timeline.lengths[s]
+        y = np.concatenate([path[s - 1, :count], np.zeros(len(y) - count)])
+        # The sums restart at zero, where a relative tolerance means nothing: scale it by the flow.
+        floors = atol.copy()
+        floors[count:] += 1e-3 * rtol * length * np.abs(rates(y, begin)[count:])
+        ends = [begin, begin + length]
+        ys, info = odeint(rates, y, ends, rtol=rtol, atol=floors, tcrit=ends[1:], mxstep=50_000, full_output=True)
+        if "successful" not in info["message"] or not np.isfinite(ys[1]).all():
+            break
+        path[s] = ys[1]
+    return path
+
+
+def _compile(system: System, names: list[str]) -> Callable[[int, int], None]:
+    w = Writer(1, ["ptr noalias %given", "ptr noalias %found"])
+    for n, name in enumerate([TIME.value, *system.states, *names]):
+        w.bind(symbol(name), w.get(w.real, w.at("%given", n)))
+    for n, value in enumerate(w.compute([*system.rates, *system.sums])):
+        w.put(w.real, value, w.at("%found", n))
+    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(load(w.text()))

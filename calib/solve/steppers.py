@@ -1,0 +1,122 @@
+"""One step of each method, written as arithmetic on expressions.
+
+`y` holds the states and then the running sums. Coefficients are from Hairer, Nørsett and Wanner,
+Solving Ordinary Differential Equations I (explicit methods) and II (RODAS).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from calib.errors import InputError
+from calib.models.calculus import derivative
+from calib.models.expr import TIME, ZERO, Expr, symbol, total
+from calib.solve.system import System
+
+
+@dataclass(frozen=True)
+class Tableau:
+    order: int
+    a: Sequence[Sequence[float]]
+    b: Sequence[float]
+
+
+EXPLICIT = {
+    "euler": Tableau(1, [[]], [1]),
+    "heun": Tableau(2, [[], [1]], [1 / 2, 1 / 2]),
+    "rk4": Tableau(4, [[], [1 / 2], [0, 1 / 2], [0, 0, 1]], [1 / 6, 1 / 3, 1 / 3, 1 / 6]),
+    "dopri5": Tableau(
+        5,
+        [
+            [],
+            [1 / 5],
+            [3 / 40, 9 / 40],
+            [44 / 45, -56 / 15, 32 / 9],
+            [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+            [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+        ],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ),
+}
+
+
+def _advance(y: Sequence[Expr], weights: Sequence[Expr | float], ks: Sequence[Sequence[Expr]]) -> list[Expr]:
+    """y + sum of weight * k, ordered so that each term is one fused multiply-add."""
+    return [sum((w * k[n] for w, k in zip(weights, ks, strict=True)), start) for n, start in enumerate(y)]
+
+
+def runge_kutta(system: System, tableau: Tableau, y: Sequence[Expr], h: Expr) -> list[Expr]:
+    ks: list[list[Expr]] = []
+    for row in tableau.a:
+        stage = _advance(y, [h * a for a in row], ks)
+        ks.append(system.slopes(TIME + h * round(sum(row), 14), stage))
+    return _advance(y, [h * b for b in tableau.b], ks)
+
+
+_LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
+_RODAS_A: list[list[float]] = [
+    [],
+    [1.544],
+    [0.9466785280815826, 0.2557011698983284],
+    [3.314825187068521, 2.896124015972201, 0.9986419139977817],
+    _LAST,
+    [*_LAST, 1],
+]
+_RODAS_C: list[list[float]] = [
+    [],
+    [-5.6688],
+    [-2.430093356833875, -0.2063599157091915],
+    [-0.1073529058151375, -9.594562251023355, -20.47028614809616],
+    [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160],
+    [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
+]
+_RODAS_TIMES = [0, 0.386, 0.21, 0.63, 1, 1]
+_RODAS_D = [0.25, -0.1043, 0.1035, -0.0362, 0, 0]
+MOST_ELIMINATIONS = 15_000
+
+
+def rodas(system: System, y: Sequence[Expr], h: Expr) -> tuple[list[Expr], list[Expr]]:
+    """An L-stable Rosenbrock step of order 4, and the estimate of its error."""
+    f = system.slopes(TIME, [symbol(name) for name in system.states])
+    matrix: list[dict[int, Expr]] = [{n: 4 / h} for n in range(len(y))]
+    for column, name in enumerate(system.states):
+        for row, entry in zip(matrix, derivative(f, name), strict=True):
+            if entry is not ZERO:
+                row[column] = row.get(column, ZERO) - entry
+    solve, by_time = _factor(matrix), derivative(f, "t")
+    ks: list[list[Expr]] = []
+    for a, c, time, d in zip(_RODAS_A, _RODAS_C, _RODAS_TIMES, _RODAS_D, strict=True):
+        stage = _advance(y, a, ks)
+        weights = [h * d, *(weight / h for weight in c)]
+        ks.append(solve(_advance(system.slopes(TIME + h * time, stage), weights, [by_time, *ks])))
+    return _advance(stage, [1], ks[-1:]), ks[-1]
+
+
+def _factor(rows: list[dict[int, Expr]]) -> Callable[[list[Expr]], list[Expr]]:
+    """Sparse LU, unrolled. Pivots stay on the diagonal: a bad one fails the step, which then shrinks."""
+    left, order, work = list(range(len(rows))), [], 0
+    multiples: list[tuple[int, int, Expr]] = []
+    while left:
+        below = {p: [r for r in left if r != p and p in rows[r]] for p in left}
+        pivot = min(left, key=lambda p: len(below[p]) * (len(rows[p]) - 1))  # least fill-in
+        left.remove(pivot)
+        order.append(pivot)
+        if (work := work + len(below[pivot]) * len(rows[pivot])) > MOST_ELIMINATIONS:
+            raise InputError(
+                f"the stiff solver cannot take {len(rows)} states this densely coupled. Use a smaller model, "
+                "or bound the fastest rates so that it is not stiff."
+            )
+        for r in below[pivot]:
+            factor = rows[r].pop(pivot) / rows[pivot][pivot]
+            multiples.append((r, pivot, factor))
+            for column, entry in rows[pivot].items():
+                if column != pivot:
+                    rows[r][column] = rows[r].get(column, ZERO) - factor * entry
+
+    def solve(x: list[Expr]) -> list[Expr]:
+        for r, p, factor in multiples:
+            x[r] = x[r] - factor * x[p]
+        for p in reversed(order):
+            x[p] = (x[p] - total(entry * x[c] for c, entry in rows[p].items() if c != p)) / rows[p][p]
+        return x
+
+    return solve
