@@ -1,0 +1,212 @@
+"""From files to a Dataset: choose the place, join the files, cut the range."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from calib.data import places
+from calib.data.combine import by_period, joined
+from calib.data.dataset import Dataset
+from calib.data.options import Options
+from calib.data.quantities import is_count
+from calib.data.reading import Reading
+from calib.data.recognise import readings
+from calib.data.series import Series
+from calib.data.text import counted, key, printable, shown
+from calib.errors import InputError, listing, located
+
+# Options that only some formats can obey.
+_PARTICULAR = ("disease", "count", "by", "where", "utc_offset", "date")
+
+Part = tuple[Reading, Sequence[int], str | None, list[str]]  # with its places, their name, and notes
+
+
+def load(
+    source: Any,
+    *,
+    place: str | int | None = None,
+    start: Any = None,
+    end: Any = None,
+    year: int | None = None,
+    disease: str | None = None,
+    **options: Any,
+) -> Dataset:
+    """Read a file, a list of files, a pandas frame or a Dataset. The format is told from the content.
+
+    place       a name, an IBGE code or a state; without it, the counts of all places are added
+    start, end  2001, "2001-01", "2001-W05" or a date; a number for numeric time
+    year        the year of a table that gives only weeks or months
+    disease     "dengue", "chikungunya" or "zika"
+    count       "probable" (the default), "notified" or "confirmed": line lists and panels
+    by          "onset" (the default) or "notification": the date that a line list is counted by
+    where       "residence" (the default) or "notification": the place that a line list is counted by
+    period      "day", "week", "month" or "year": the period to gather the data into
+    combine     "sum" or "mean": how to gather a series whose name does not tell
+    utc_offset  hours, such as -3, to count a station's hours by local days
+    date        when an undated survey was made: a period, or two joined by ".."
+    sheet       the one sheet of a workbook to read
+    decimal     "." or ",", where 1.234 could be either
+    day_first   True or False, where 01/02/2024 could be either
+    progress    a function of (what, share done), called while a long file is read
+    """
+    chosen = Options.checked(place=place, start=start, end=end, year=year, disease=disease, **options)
+    with _safe_messages():
+        found = _readings(source, chosen)
+        if chosen.place is None:
+            return _assemble([_everywhere(reading) for reading in found], chosen)
+        parts, absent = [], []
+        for reading in found:
+            with located(reading.name):
+                try:
+                    parts.append(_somewhere(reading, chosen.place))
+                except places.AbsentPlace as error:
+                    absent.append((reading.name, error))
+        if absent and not any(part[0].places for part in parts):
+            raise InputError(f"{absent[0][0]}: {absent[0][1]}")
+        if absent:
+            files = listing(name for name, _ in absent)
+            parts[0][3].append(f"{shown(chosen.place)} is not in {files}, so nothing was read from there.")
+        return _assemble(parts, chosen)
+
+
+def load_places(source: Any, **options: Any) -> dict[str, Dataset]:
+    """Every place of a file, by name, read in one pass. The options are those of `load`.
+
+    `place` keeps only the places of one state. Subtotals are left out, and so is a place with no data in the
+    range. Places that share a name are told apart by code and state.
+    """
+    chosen = Options.checked(**options)
+    with _safe_messages():
+        parts: dict[tuple[str, ...], list[Part]] = defaultdict(list)
+        named = {}
+        for reading in _readings(source, chosen):
+            with located(reading.name):
+                if not reading.places:
+                    raise InputError("the data name no places. Expected a column named 'place'.")
+                wanted = _somewhere(reading, chosen.place) if chosen.place else _everywhere(reading)
+            for at in wanted[1]:
+                place = reading.places[at]
+                identity = (place.code or key(place.name), place.state)
+                named[identity] = place
+                parts[identity].append((reading, [at], place.name, []))
+        uses = Counter(key(place.name) for place in named.values())
+        datasets, empty = {}, None
+        for identity, place in named.items():
+            try:
+                data = _assemble(parts[identity], chosen)
+            except _NoData as error:
+                empty = error
+                continue
+            datasets[place.name if uses[key(place.name)] == 1 else place.full_name] = data
+        if not datasets:
+            raise empty or InputError("the data hold only totals. Expected rows for single places.")
+        return datasets
+
+
+class _NoData(InputError):
+    """Nothing is left of a place in the range."""
+
+
+@contextmanager
+def _safe_messages() -> Iterator[None]:
+    """Messages quote files' names and cells, which must not act on a terminal."""
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            yield
+    except InputError as error:
+        raise InputError(printable(str(error))) from None
+
+
+def _readings(source: Any, options: Options) -> list[Reading]:
+    items = list(source) if isinstance(source, list | tuple) else [source]
+    if not items:
+        raise InputError("the list of files is empty. Give at least one.")
+    ready = [_as_reading(item) for item in items if isinstance(item, Dataset)]
+    return [*ready, *readings([item for item in items if not isinstance(item, Dataset)], options)]
+
+
+def _as_reading(data: Dataset) -> Reading:
+    known = places.settle([places.labelled(data.place)]) if data.place else []
+    reading = Reading("the Dataset", data.format, lambda _: (list(data.values()), []), known, data.notes)
+    reading.population = None if "population" in data else data.population
+    return reading
+
+
+def _everywhere(reading: Reading) -> Part:
+    chosen = [at for at, place in enumerate(reading.places) if not place.subtotal]
+    chosen = chosen or list(range(len(reading.places)))[:1]
+    if len(chosen) > 1:
+        return reading, chosen, None, [f"The {len(chosen):,} places are added; place (--place) chooses one."]
+    return reading, chosen, reading.places[chosen[0]].name if chosen else None, []
+
+
+def _somewhere(reading: Reading, place: str) -> Part:
+    if not reading.places:
+        return (
+            reading,
+            [],
+            printable(place),
+            [f"The data name no place; they are taken to be {shown(place)}."],
+        )
+    return reading, *places.select(place, reading.places)
+
+
+def _assemble(parts: Sequence[Part], options: Options) -> Dataset:
+    notes: list[str] = []
+    pieces: dict[str, list[tuple[str, Series]]] = defaultdict(list)
+    owners: dict[str, tuple[str, str]] = {}
+    for reading, chosen, place, remarks in parts:
+        with located(reading.name):
+            built, more = reading.build(chosen)
+        prefix = f"{reading.name}: " if len(parts) > 1 else ""
+        notes += [prefix + note for note in (*reading.notes, *remarks, *more)]
+        for series in built:
+            pieces[series.name].append((reading.name, series))
+            if place and options.place is None:
+                file, other = owners.setdefault(series.name, (reading.name, place))
+                if key(other) != key(place):
+                    raise InputError(
+                        f"{file} is of {other} and {reading.name} of {place}, so they do not make one "
+                        "series. Choose one with place (--place), or load them apart."
+                    )
+    every = [joined(piece) for piece in pieces.values()]
+    for name in _PARTICULAR:
+        if getattr(options, name) is not None and not any(name in part[0].obeyed for part in parts):
+            notes.append(f"The option {name} changed nothing: these data offer no such choice.")
+    if options.period:
+        every, more = by_period(every, options.period, options.combine)
+        notes += more
+    cut = _in_range(every, options, notes, listing(dict.fromkeys(part[0].name for part in parts), 3))
+    return Dataset(
+        cut,
+        notes=notes,
+        format=" + ".join(dict.fromkeys(part[0].format for part in parts)),
+        place=next((part[2] for part in parts if part[2]), None),
+        population=next((part[0].population for part in parts if part[0].population), None),
+    )
+
+
+def _in_range(every: list[Series], options: Options, notes: list[str], files: str) -> list[Series]:
+    kept, failures = [], []
+    outside: dict[str, list[str]] = defaultdict(list)
+    for series in every:
+        try:
+            part = series.between(options.start, options.end)
+        except InputError as error:
+            failures.append(str(error))
+            notes.append(f"Left out {shown(series.name)}, which has no data in the range.")
+            continue
+        kept.append(part)
+        if len(part) < len(series):
+            lost = outside[counted(len(series) - len(part), series.period)]
+            if is_count(series.name) and series.name != "population":
+                lost.append(f"{np.nansum(series.values) - np.nansum(part.values):,.0f} {series.name}")
+    if not kept:
+        reason = failures[0] if failures else "there are no data to count. " + " ".join(notes[-4:])
+        raise _NoData(f"{files}: {reason}")
+    for periods, lost in outside.items():
+        notes.append(f"Left out {periods} outside the range{', with ' * bool(lost)}{listing(lost)}.")
+    return kept

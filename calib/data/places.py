@@ -1,0 +1,199 @@
+"""States and municipalities: reading their labels, and finding the one that a user means."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cache
+from pathlib import Path
+
+from calib.data.numbers import whole
+from calib.data.text import counted, key, printable, shown
+from calib.errors import InputError, listing
+
+_STATES = (
+    "11 RO Rondônia;12 AC Acre;13 AM Amazonas;14 RR Roraima;15 PA Pará;16 AP Amapá;17 TO Tocantins;"
+    "21 MA Maranhão;22 PI Piauí;23 CE Ceará;24 RN Rio Grande do Norte;25 PB Paraíba;26 PE Pernambuco;"
+    "27 AL Alagoas;28 SE Sergipe;29 BA Bahia;31 MG Minas Gerais;32 ES Espírito Santo;33 RJ Rio de Janeiro;"
+    "35 SP São Paulo;41 PR Paraná;42 SC Santa Catarina;43 RS Rio Grande do Sul;50 MS Mato Grosso do Sul;"
+    "51 MT Mato Grosso;52 GO Goiás;53 DF Distrito Federal"
+)
+
+
+@dataclass(frozen=True)
+class Place:
+    name: str
+    code: str = ""  # 6 digits for a municipality, 2 for a state, or the file's own
+    state: str = ""  # two letters
+    subtotal: bool = False  # it repeats other places of the same file
+
+    @property
+    def is_state(self) -> bool:
+        return len(self.code) == 2 and bool(self.state)
+
+    @property
+    def full_name(self) -> str:
+        """Enough to tell it from any other."""
+        name = f"{self.name} ({self.state})" if self.state else self.name
+        return name if self.is_state or self.code in ("", self.name) else f"{self.code} {name}"
+
+
+STATES = [Place(row[6:], row[:2], row[3:5]) for row in _STATES.split(";")]
+_STATE = {name: state for state in STATES for name in (state.code, key(state.state), key(state.name))}
+
+
+def state_named(text: str) -> Place | None:
+    code = whole(text)
+    return _STATE.get(key(text) if code is None else str(code))
+
+
+@cache
+def _register() -> dict[str, tuple[str, Place]]:
+    """IBGE's municipalities by 6-digit code. The seventh digit is listed: nine do not follow its formula."""
+    rows = Path(__file__).with_name("municipalities.csv").read_text(encoding="utf-8").splitlines()[1:]
+    return {row[:6]: (row[:7], Place(row[8:], row[:6], _STATE[row[:2]].state)) for row in rows}
+
+
+@cache
+def _by_name() -> dict[str, list[Place]]:
+    named = defaultdict(list)
+    for _, place in _register().values():
+        named[key(place.name)].append(place)
+    return dict(named)
+
+
+def municipality(code: str, name: str = "") -> Place:
+    """The place of a 6- or 7-digit code. One that IBGE does not list still belongs to its state."""
+    if code[:6] in _register():
+        return _register()[code[:6]][1]
+    return Place(name or code[:6], code[:6], _STATE[code[:2]].state if code[:2] in _STATE else "")
+
+
+def labelled(label: str) -> Place:
+    """The place of "520870 GOIANIA", "52 Goiás", "Goiânia - GO" or a bare name or code."""
+    name = " ".join(printable(label).split()).lstrip(". ")
+    code = ""
+    if (number := whole(name)) is not None:
+        code = name = str(number)
+    elif found := re.fullmatch(r"([0-9]{2}|[0-9]{4,7})[ -]+(\D.*)", name):
+        code, name = found.groups()
+    if len(code) in (6, 7):
+        return municipality(code, name)
+    if code in _STATE and state_named(name) == _STATE[code]:
+        return _STATE[code]
+    found = re.fullmatch(r"(.+?) ?[-/,(] ?([A-Za-z]{2})\)?", name)
+    if found and (state := state_named(found[2])):
+        return Place(found[1], code, state.state)
+    return Place(name or "unknown", code)
+
+
+def settle(places: list[Place], municipal: bool = False) -> list[Place]:
+    """Add what a column of places shows as a whole: that they are states, or all in one state."""
+    named = [
+        place for place in places if not re.search("ignor|exterior|^regiao|^bra[sz]il$", key(place.name))
+    ]
+    if not municipal and named and all(len(p.code) < 3 and state_named(p.name) for p in named):
+        places = [replace(state_named(p.name) or p, subtotal=p.subtotal) for p in places]
+    elif len(bare := [p for p in named if not p.code and not p.state]) >= 3:
+        votes = Counter(other.state for p in bare for other in _by_name().get(key(p.name), []))
+        likely = [state for state, count in votes.items() if count >= 0.8 * len(bare)]
+        if len(likely) == 1:
+            places = [p if p.code or p.state else replace(p, state=likely[0]) for p in places]
+    detailed = {place.state for place in places if len(place.code) == 6}
+    return [
+        replace(place, subtotal=True)
+        if (len(places) > 1 and key(place.name) in ("brasil", "brazil"))
+        or (place.is_state and place.state in detailed)
+        else place
+        for place in places
+    ]
+
+
+def _asked(query: str) -> Place:
+    digits = re.match(r"[0-9]{7}\b", query)
+    if digits and (right := _register().get(digits[0][:6])) and right[0] != digits[0]:
+        raise InputError(
+            f"no municipality has the code {digits[0]}. Did you mean {right[0]}, {right[1].name}?"
+        )
+    return labelled(query)
+
+
+def geocode(query: str) -> str:
+    """The 7-digit code of a municipality, from its name or either code."""
+    known = [place for _, place in _register().values()]
+    asked = _asked(query)
+    same = [p for p in known if p == asked or (not asked.code and _same_name(p, asked))]
+    if len(same) != 1:
+        raise _ambiguous(query, same) if same else _absent(query, known, "IBGE's list of municipalities")
+    return _register()[same[0].code][0]
+
+
+def _same_name(place: Place, asked: Place) -> bool:
+    states = {place.state, asked.state} - {""}
+    return key(place.name) == key(asked.name) and len(states) < 2
+
+
+def _ambiguous(query: str, candidates: Sequence[Place]) -> InputError:
+    names = [f"{p.state} (the state of {p.name})" if p.is_state else p.full_name for p in candidates]
+    return InputError(
+        f"the place {shown(query)} could be any of {listing(names, 20)}. Give the code, the state's two "
+        "letters, or the name with its state, as in 'Bom Jesus/RS'."
+    )
+
+
+class AbsentPlace(InputError):
+    """The place is not in this file; it may be in another."""
+
+
+def _absent(query: str, places: Sequence[Place], where: str = "the data") -> AbsentPlace:
+    keys = {key(place.name): place for place in places}
+    near = [keys[name].full_name for name in get_close_matches(key(query), keys, n=3, cutoff=0.75)]
+    held = (
+        f"Did you mean {' or '.join(near)}?"
+        if near
+        else f"It has {listing([p.full_name for p in places], 8)}."
+    )
+    return AbsentPlace(f"the place {shown(query)} is not in {where}. {held}")
+
+
+def select(query: str, places: Sequence[Place]) -> tuple[list[int], str, list[str]]:
+    """The positions of the places that make up the one asked for, its name, and notes."""
+    asked = _asked(query)
+    text = printable(query)
+    if asked.code:
+        same = [at for at, place in enumerate(places) if place.code == asked.code]
+        same = same or [at for at, p in enumerate(places) if not p.code and _same_name(p, asked)]
+        if asked.is_state:
+            same = [at for at in same if places[at].is_state]
+    else:
+        same = [at for at, place in enumerate(places) if _same_name(place, asked)]
+        same = same or [at for at, p in enumerate(places) if key(text) in (key(p.code), key(p.full_name))]
+    same = [at for at in same if not places[at].subtotal or places[at].is_state] or same
+    state = asked if asked.is_state else state_named(text)
+    inside = [at for at, p in enumerate(places) if state and p.state == state.state and not p.subtotal]
+    whole_state = [at for at, p in enumerate(places) if state and p.is_state and p.state == state.state]
+    if state and not same and whole_state:
+        return whole_state[:1], state.name, []
+    if state and not same and inside:
+        return (
+            inside,
+            state.name,
+            [f"{state.name} is the sum of the file's {counted(len(inside), 'place')} in it."],
+        )
+    if key(text) in ("brasil", "brazil") and not same and len({place.state for place in places}) > 20:
+        return [at for at, place in enumerate(places) if not place.subtotal], "Brasil", []
+    if not same:
+        raise _absent(query, places)
+    candidates = [places[at] for at in same]
+    found = candidates[0]
+    if state and not whole_state and found.code and set(inside) - set(same):
+        candidates.append(state)
+    if len(candidates) > 1:
+        raise _ambiguous(query, candidates)
+    notes = []
+    if state and not found.is_state and len(places) > 1:
+        notes.append(f"{shown(query)} is the file's row of that name, not the whole state ({state.state}).")
+    if asked.code and not found.code:
+        notes.append(f"The file has no codes, so {asked.code} was matched by its name, {asked.name}.")
+    return same, found.name, notes

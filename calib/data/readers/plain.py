@@ -1,0 +1,182 @@
+"""A plain table: a row for each period, and perhaps each place, and a column for each series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.data.dates import moment
+from calib.data.numbers import is_blank, is_number, number, whole
+from calib.data.options import diseases_in
+from calib.data.quantities import is_count, usual_name
+from calib.data.reading import Built, Reading, check_total, only_one, place_columns, row_places, rows_by_place
+from calib.data.series import Series
+from calib.data.sheets import Sheet
+from calib.data.table import Table
+from calib.data.text import counted, is_total, key, shown
+from calib.data.timing import Timing, read_timing, time_columns
+from calib.errors import InputError, listing
+
+HEADERLESS = ("year", "week", "", "cases")
+
+
+def recognises(keys: Sequence[str]) -> bool:
+    figures = any(name.isdigit() or name[:8].isdigit() for name in keys)
+    return bool(time_columns(keys)) and sum(map(bool, keys)) > 1 and not figures
+
+
+def is_headerless(sheet: Sheet, at: int) -> bool:
+    """Whether the rows from here on are year;week;running week;cases."""
+    rows = [row for row in sheet.rows[at : at + 20] if len(row) >= 4 and not any(row[4:])]
+    figures = [[whole(cell) or 0 for cell in row[:3]] for row in rows]
+    return (
+        len(rows) > 1
+        and rows[0] is sheet.rows[at]
+        and all(1900 < year < 2200 and 1 <= week <= 53 for year, week, _ in figures[:2])
+        and all(
+            after[2] - before[2] == after[1] - before[1] > 0
+            for before, after in zip(figures, figures[1:-1] or figures[1:], strict=False)
+            if before[0] == after[0]
+        )
+    )
+
+
+def drop_totals(table: Table, roles: dict[str, int]) -> list[list[str]]:
+    """Remove the rows that say "Total" and have no period, and return them."""
+    total = [
+        any(is_total(row[at]) or not row[at] for at in roles.values()) and any(map(is_total, row))
+        for row in table.rows
+    ]
+    rows = [row for row, is_one in zip(table.rows, total, strict=True) if is_one]
+    if rows:
+        table.keep([not is_one for is_one in total])
+    return rows
+
+
+def check_totals(table: Table, totals: list[list[str]], at: int, values: np.ndarray) -> None:
+    if len(totals) == 1 and is_number(cell := totals[0][at]):
+        added = float(np.nansum(values))
+        readings = [value for mark in ".," if (value := number(cell, mark)) is not None]
+        check_total(min(readings, key=lambda value: abs(value - added)), added, "column", table.header[at])
+
+
+def choose_disease(table: Table) -> int | None:
+    """Keep the rows of one disease, where a column names it; returns that column."""
+    at = table.find("disease|doenca|agravo|arbovirose")
+    if at is None:
+        return None
+    named = [(diseases_in(cell) or [key(cell)])[0] for cell in table.column(at)]
+    held, wanted = sorted(set(named)), table.options.disease
+    if wanted not in held if wanted else len(held) > 1:
+        raise InputError(f"the table holds {listing(map(shown, held))}. Choose one with disease (--disease).")
+    if len(held) > 1:
+        table.notes.append(
+            f"Left out {counted(len(named) - named.count(wanted or ''), 'row')} of other diseases."
+        )
+        table.keep([name == wanted for name in named])
+    return at
+
+
+def _columns(table: Table, taken: set[int | None], totals: list[list[str]]) -> dict[str, np.ndarray]:
+    columns: dict[str, np.ndarray] = {}
+    others = []
+    for at, title in enumerate(table.header):
+        if at in taken or not title or title.startswith("Unnamed: "):
+            continue
+        name = usual_name(title)
+        name = title if name != title and name in table.header else name
+        known = name in ("cases", "population") and not all(map(is_blank, table.column(at)))
+        if not (known or table.is_numeric(at)):
+            others.append(shown(title))
+            continue
+        if name in columns:
+            raise InputError(f"two columns are named {shown(name)}. Give each its own name.")
+        values = table.numbers(at, counts=is_count(name) and (known or not _signed(table, at)))
+        if (marked := values == -9999).any():
+            table.notes.append(f"Read -9999 as missing in {counted(marked.sum(), 'row')} of {shown(name)}.")
+        if is_count(name) and name != "population":
+            check_totals(table, totals, at, values)
+        columns[name] = np.where(marked, np.nan, values)
+    if not columns:
+        raise InputError(
+            f"no column holds numbers (it has {listing(map(shown, table.header))}). "
+            "Expected at least one, such as 'cases', beside the dates."
+        )
+    if others:
+        table.notes.append(f"Columns without numbers were left out: {listing(others)}.")
+    return columns
+
+
+def _signed(table: Table, at: int) -> bool:
+    return any(cell.startswith("-") and not is_blank(cell) for cell in table.column(at))
+
+
+def _without_repeats(table: Table, when: Timing, position: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each row's place, or -1 for a row that only repeats another. Numeric times may be replicates."""
+    if when.period == "time":
+        return position
+    order = np.lexsort((when.start, position))
+    again = (np.diff(position[order]) == 0) & (when.start[order][1:] == when.start[order][:-1])
+    first, second = order[:-1][again], order[1:][again]
+    same = np.isclose(values[:, first], values[:, second], rtol=0, atol=0, equal_nan=True).all(axis=0)
+    if not same.all():
+        one, other = first[same.argmin()], second[same.argmin()]
+        raise InputError(
+            f"lines {table.lines[one]} and {table.lines[other]} give different values for the "
+            f"{when.period} of {when.start[one]}. Expected one row for each period: add them up, or tell "
+            "them apart in a column named 'place'."
+        )
+    if len(second):
+        table.notes.append(f"Left out {counted(len(second), 'row')} that only repeated another.")
+    position = position.copy()
+    position[second] = -1
+    return position
+
+
+def read(table: Table) -> Reading:
+    roles = time_columns(table.keys)
+    totals = drop_totals(table, roles)
+    disease_at = choose_disease(table)
+    # A numeric `state` or `local` in a laboratory table is a measurement.
+    where = [
+        at
+        for at in place_columns(table)
+        if not table.is_numeric(at)
+        or all(whole(cell) is not None or is_blank(cell) for cell in table.column(at))
+    ]
+    when = read_timing(table, roles)
+    columns = _columns(table, {*roles.values(), *where, disease_at}, totals if disease_at is None else [])
+    known, position = row_places(table, where)
+    position = _without_repeats(table, when, position, np.array(list(columns.values())))
+    rows_of = rows_by_place(position)
+
+    def build(chosen: Sequence[int]) -> Built:
+        rows = rows_of(chosen or [0])
+        if len(chosen) < 2:
+            start, end = when.start[rows], when.end[rows]
+            return [Series(name, when.period, start, end, all_[rows]) for name, all_ in columns.items()], []
+        counts = [name for name in columns if is_count(name)]
+        if not counts or when.period == "time":
+            only_one(chosen, known, "the series")
+        start, first, slot = np.unique(when.start[rows], return_index=True, return_inverse=True)
+        complete = np.bincount(slot) == len(chosen)
+        sums = {name: np.where(complete, np.bincount(slot, columns[name][rows]), np.nan) for name in counts}
+        notes = []
+        if rest := [shown(name) for name in columns if name not in counts]:
+            notes.append(f"Left out {listing(rest)}, which cannot be added across places; choose a place.")
+        if partial := np.isnan(sums[counts[0]]).sum():
+            notes.append(f"Some places lack {counted(partial, when.period)}, so the sum is missing there.")
+        return [Series(name, when.period, start, when.end[rows][first], sums[name]) for name in counts], notes
+
+    obeyed = () if disease_at is None else ("disease",)
+    return Reading(table.sheet.name, "plain table", build, known, table.notes, obeyed)
+
+
+def has_clock_times(table: Table) -> bool:
+    """Whether a day has several rows with different times."""
+    roles = time_columns(table.keys)
+    at = next((roles[role] for role in ("date", "time") if role in roles), None)
+    if at is None:
+        return False
+    found = {moment(cell) or moment(cell, False) for cell in table.column(at)[:200] if not cell.isdigit()}
+    clocks = [one for one in found if one and ":" in table.rows[0][at] + table.rows[-1][at]]
+    return len({one.date() for one in clocks}) < len(clocks)

@@ -1,0 +1,79 @@
+"""calib's own tidy table: series,period,start,end,value."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.data import calendar
+from calib.data.dataset import GUARDED, TIDY_COLUMNS
+from calib.data.dates import day_comes_first, moment
+from calib.data.numbers import evidence, is_number, number
+from calib.data.reading import Built, Reading, only_one, place_columns, row_places, rows_by_place
+from calib.data.series import Series
+from calib.data.table import Table
+from calib.data.text import is_total, printable
+
+
+def recognises(keys: Sequence[str]) -> bool:
+    return set(TIDY_COLUMNS) <= set(keys)
+
+
+def read(table: Table) -> Reading:
+    name_at, label_at, start_at, end_at, value_at = map(table.keys.index, TIDY_COLUMNS)
+    table.keep([bool(row[start_at]) or not any(map(is_total, row)) for row in table.rows])
+    # calib writes decimal points, so 1.500 is in doubt only after a spreadsheet has saved the table again.
+    own = table.sheet.separator in (",", "") and "," not in evidence(set(table.column(value_at)))[0]
+    values = table.numbers(value_at, decimal=table.options.decimal or ("." if own else None))
+    mark = "." if own else table.decimal_mark([start_at], counts=False)
+    day_first = table.options.day_first
+    if day_first is None:
+        day_first = day_comes_first({*table.column(start_at), *table.column(end_at)}, table.notes)
+    known, position = row_places(table, place_columns(table))
+    rows_of = rows_by_place(position)
+
+    def day(row: int, at: int) -> np.datetime64:
+        if (found := moment(table.rows[row][at], day_first)) is None:
+            raise table.error(row, at, "a date such as 2024-01-31")
+        return np.datetime64(found, "D")
+
+    def series(name: str, rows: list[int]) -> Series:
+        cells = [table.rows[row] for row in rows]
+        if all(row[label_at] == row[start_at] == row[end_at] and is_number(row[start_at]) for row in cells):
+            times = np.array([number(row[start_at], mark) for row in cells], float)
+            if np.isnan(times).any():
+                raise table.error(rows[np.isnan(times).argmax()], start_at, "a number")
+            return Series(name, "time", times, times, values[rows])
+        start, end = (np.array([day(row, at) for row in rows]) for at in (start_at, end_at))
+        if (end < start).any():
+            raise table.error(rows[(end < start).argmax()], end_at, "a day on or after the start")
+        return Series(name, _period([row[label_at] for row in cells], start, end), start, end, values[rows])
+
+    def build(chosen: Sequence[int]) -> Built:
+        only_one(chosen, known, "the series")
+        named = defaultdict(list)
+        for row in rows_of(chosen):
+            name = table.rows[row][name_at]
+            if not name:
+                raise table.error(row, name_at, "the name of a series")
+            named[printable(name[1:] if name[0] == "'" and name[1:].startswith(GUARDED) else name)].append(
+                row
+            )
+        return [series(name, rows) for name, rows in named.items()], []
+
+    return Reading(table.sheet.name, "tidy table", build, known, table.notes)
+
+
+def _period(labels: list[str], start: np.ndarray, end: np.ndarray) -> str:
+    """The dates give the period. A survey that happens to last a week is told by its label, which is a date."""
+    if all(re.fullmatch(r"[\d-]{10}/[\d-]{10}", label) for label in labels):
+        return "survey"
+    if np.array_equal(start, end):
+        return "day"
+    if labels != [str(day) for day in start]:
+        for period in calendar.REGULAR[1:]:
+            first = calendar.first_day(start, period, int(calendar.weekday(start[0])))
+            if np.array_equal(first, start) and np.array_equal(calendar.last_day(start, period), end):
+                return period
+    return "survey"

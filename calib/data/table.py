@@ -1,0 +1,178 @@
+"""A sheet cut at its header, and its columns as numbers or dates."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from calib.data import dates
+from calib.data.numbers import OTHER, evidence, is_blank, is_number, number
+from calib.data.options import Options
+from calib.data.sheets import Sheet
+from calib.data.text import key, printable, shown, year_in
+from calib.errors import InputError
+
+T = TypeVar("T")
+
+
+class Table:
+    """Rows of text under a header, with the titles above them and the footnotes below."""
+
+    def __init__(self, sheet: Sheet, at: int, options: Options, header: Sequence[str] | None = None) -> None:
+        self.sheet, self.options = sheet, options
+        self.notes: list[str] = []
+        self.header = [" ".join(printable(cell).split()) for cell in header or sheet.rows[at]]
+        while not self.header[-1]:
+            self.header.pop()
+        self.keys = [key(cell) for cell in self.header]
+        self.titles = [" ".join(filter(None, row)) for row in sheet.rows[: max(at, 0)]]
+        first, last = at + 1, len(sheet.rows)
+        if len(self.header) > 1:
+            if last - first > 1 and not any(_has_value(cell) for cell in sheet.rows[first]):
+                first += sum(map(bool, sheet.rows[first])) > 0  # a row of units
+            last = _footnotes_start(sheet.rows, first, len(self.header))
+        self.footnotes = [" ".join(filter(None, row)) for row in sheet.rows[last:]]
+        kept = [at_ for at_ in range(first, last) if sheet.rows[at_] != sheet.rows[max(at, 0)] or at < 0]
+        self.rows = [sheet.rows[row] for row in kept]
+        self.lines = [sheet.lines[row] for row in kept]
+        if not self.rows:
+            raise InputError("there is a header but no row under it. Export or download the file again.")
+        width = len(self.header)
+        for row, line in zip(self.rows, self.lines, strict=True):
+            if len(row) < width or any(row[width:]):
+                raise InputError(
+                    f"line {line} has {len(row)} cells and the header has {width}. The file may be cut "
+                    "short, or a cell may hold the separator without quotes. Mend the line or export it again."
+                )
+
+    def find(self, *patterns: str) -> int | None:
+        """The first column whose key matches, trying the patterns in order."""
+        return find(self.keys, *patterns)
+
+    def column(self, at: int) -> list[str]:
+        return [row[at] for row in self.rows]
+
+    def keep(self, wanted: Sequence[bool]) -> None:
+        self.rows = [row for row, stays in zip(self.rows, wanted, strict=True) if stays]
+        self.lines = [line for line, stays in zip(self.lines, wanted, strict=True) if stays]
+        if not self.rows:
+            raise InputError("no row holds data. Export or download the file again.")
+
+    def error(self, row: int, at: int, expected: str) -> InputError:
+        return InputError(
+            f"line {self.lines[row]}, column {shown(self.header[at])}: found {shown(self.rows[row][at])}, "
+            f"expected {expected}."
+        )
+
+    def parsed(self, at: int, parse: Callable[[str], T | None], expected: str) -> list[T]:
+        """Every cell of a column through `parse`; the first that gives None is an error."""
+        cells = self.column(at)
+        known = {}
+        for cell in dict.fromkeys(cells):
+            if (value := parse(cell)) is None:
+                raise self.error(cells.index(cell), at, expected)
+            known[cell] = value
+        return [known[cell] for cell in cells]
+
+    def moments(self, at: int) -> np.ndarray:
+        """A column of dates, to the minute."""
+        day_first = self.options.day_first
+        if day_first is None:
+            day_first = dates.day_comes_first(dict.fromkeys(self.column(at)), self.notes)
+
+        def minutes(cell: str) -> int | None:
+            found = dates.moment(cell, day_first)
+            return None if found is None else int(np.datetime64(found, "m").astype(np.int64))
+
+        return np.array(self.parsed(at, minutes, "a date such as 2024-01-31 or 31/01/2024"), "datetime64[m]")
+
+    def is_numeric(self, at: int) -> bool:
+        """Whether most of the column's distinct values are numbers."""
+        cells = [cell for cell in dict.fromkeys(self.column(at)) if not is_blank(cell)][:500]
+        numeric = {cell for cell in cells if is_number(cell)}
+        filled = [cell in numeric for cell in self.column(at)[:500] if not is_blank(cell)]
+        return 2 * len(numeric) > len(cells) or 2 * sum(filled) > len(filled)
+
+    def numbers(self, at: int, *, counts: bool = False, decimal: str | None = None) -> np.ndarray:
+        """A column of numbers, with NaN for blanks."""
+        mark = decimal or self.decimal_mark([at], counts)
+        expected = f"a {'count' if counts else 'number'} or an empty cell. Correct the cell or empty it"
+
+        def parse(cell: str) -> float | None:
+            value = np.nan if is_blank(cell) else number(cell, mark)
+            return None if value is None or (counts and value < 0) else value
+
+        return np.array(self.parsed(at, parse, expected), float)
+
+    @cached_property
+    def _proven_marks(self) -> set[str]:
+        return set(evidence({cell for row in self.rows[:2000] for cell in row})[0])
+
+    def decimal_mark(self, columns: Sequence[int], counts: bool) -> str:
+        """The decimal mark of these columns. It is in doubt only where every mark has three digits after it."""
+        if self.options.decimal and self.sheet.separator:
+            return self.options.decimal
+        cells = list(dict.fromkeys(row[at] for row in self.rows for at in columns))
+        proof, doubtful = evidence(cells)
+        if len(proof) == 2:
+            raise InputError(
+                f"column {shown(self.header[columns[0]])} has both {shown(proof['.'])} and "
+                f"{shown(proof[','])}. Expected one decimal mark throughout; correct the odd cells."
+            )
+        if proof or not doubtful:
+            return next(iter(proof), ".")
+        mark = "." if "." in doubtful[0] else ","
+        integers = sum(cell.isdigit() for cell in cells)
+        usual = "," if self.sheet.separator == ";" else "."
+        if self.options.decimal:
+            return self.options.decimal
+        if counts and (integers or mark != usual or self._proven_marks == {OTHER[mark]}):
+            self.notes.append(f"Counts such as {shown(doubtful[0])} were read as thousands.")
+            return OTHER[mark]
+        if len(self._proven_marks) == 1:
+            return next(iter(self._proven_marks))
+        if not counts and mark == usual and integers <= len(doubtful):
+            self.notes.append(f"Numbers such as {shown(doubtful[0])} were read as decimals, not thousands.")
+            return mark
+        raise InputError(
+            f"{shown(doubtful[0])} in column {shown(self.header[columns[0]])} could be a decimal or "
+            'thousands, and no other cell tells. Set decimal (--decimal) to "." or ",".'
+        )
+
+    def year(self, of: str) -> int:
+        """The year of a table that gives only weeks or months."""
+        if self.options.year:
+            return self.options.year
+        titles = " ".join(re.sub(r"\d+[-/.]\d+[-/.]\d+", "", title) for title in self.titles)
+        # The date in a name such as export_2025_06_29 is that of the download, not of the data.
+        name = re.sub(r"\d{4}[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.]\d{4}", "", self.sheet.file)
+        for where, text in (("sheet's name", self.sheet.tab), ("title", titles), ("file's name", name)):
+            if year := year_in(text):
+                self.notes.append(f"The year, {year}, comes from the {where}; year (--year) changes it.")
+                return year
+        raise InputError(
+            f"the table has {of}s but no year, and neither its title nor its name gives one. "
+            "Set year (--year), or add a year column. For plain numeric time, name the column 'time'."
+        )
+
+
+def find(keys: Sequence[str], *patterns: str) -> int | None:
+    return next((at for text in patterns for at, name in enumerate(keys) if re.fullmatch(text, name)), None)
+
+
+def _has_value(cell: str) -> bool:
+    return is_number(cell) or cell == "-" or bool(re.search(r"\d\d", cell))
+
+
+def _footnotes_start(rows: list[list[str]], first: int, width: int) -> int:
+    """Where the prose under the table begins: the last rows that have words and no figure of their own."""
+    last = len(rows)
+    while last > first:
+        cells = [cell for cell in rows[last - 1] if cell]
+        figures = any(is_number(cell) or cell == "-" or dates.moment(cell) for cell in cells)
+        if figures or not re.search(r"[^\W\d]{3}|^\W+$", cells[0]) or len(cells) >= max(width, 3):
+            break
+        last -= 1
+    return last

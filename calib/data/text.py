@@ -1,0 +1,46 @@
+"""Comparing and showing the words in users' files."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# Control and direction characters could move a terminal's cursor or reorder what it shows.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    return _UNSAFE.sub(" ", text)
+
+
+def shown(text: object) -> str:
+    """A cell or an option, quoted and cut short, for a message."""
+    text = printable(str(text))
+    return f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'"
+
+
+@lru_cache(maxsize=1 << 15)
+def words(text: str) -> str:
+    """Lower-case words without accents or punctuation: "Alta Floresta D'Oeste" is "alta floresta d oeste"."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.sub(r"[\W_]+", " ", bare.casefold()).strip()
+
+
+def key(text: str) -> str:
+    """What is left of a name when case, accents, spaces and punctuation do not count."""
+    return words(text).replace(" ", "")
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def is_total(label: str) -> bool:
+    return bool(re.match(r"(sub ?|grand )?tota(l|ls|is)\b|(soma|sum)$", words(label)))
+
+
+def year_in(text: str) -> int | None:
+    """The one year that a title or a file's name mentions, as in "casos_2024" or "dengue24"."""
+    years = {int(year) for year in re.findall(r"(?<!\d)(?:19[89]|20[0-9])\d(?!\d)", text)}
+    short = re.findall(r"(?:dengue|dengbr|zika|zikabr|chik|chikbr|chikungunya)([0-3]\d)(?!\d)", text.lower())
+    years = years or {2000 + int(year) for year in short}
+    return years.pop() if len(years) == 1 else None
