@@ -70,6 +70,10 @@ def municipality(code: str, name: str = "") -> Place:
     return Place(name or code[:6], code[:6], _STATE[code[:2]].state if code[:2] in _STATE else "")
 
 
+def is_municipality(name: str) -> bool:
+    return key(name) in _by_name()
+
+
 def labelled(label: str) -> Place:
     """The place of "520870 GOIANIA", "52 Goiás", "Goiânia - GO" or a bare name or code."""
     name = " ".join(printable(label).split()).lstrip(". ")
@@ -129,9 +133,26 @@ def geocode(query: str) -> str:
     return _register()[same[0].code][0]
 
 
+def national(query: str) -> str | None:
+    """What to ask a national file for: a municipality's code, a state's letters, or None for Brazil."""
+    text = str(query)
+    if key(text) in ("brasil", "brazil", "br"):
+        return None
+    if (state := state_named(text)) is None:
+        return geocode(text)
+    if towns := [town for town in _by_name().get(key(text), []) if town.state == state.state]:
+        raise _ambiguous(text, [*towns, state])
+    return state.state
+
+
 def _same_name(place: Place, asked: Place) -> bool:
     states = {place.state, asked.state} - {""}
     return key(place.name) == key(asked.name) and len(states) < 2
+
+
+def _lacks_code(place: Place) -> bool:
+    """A weather station has a code, but not IBGE's."""
+    return not place.code.isdigit()
 
 
 def _ambiguous(query: str, candidates: Sequence[Place]) -> InputError:
@@ -163,7 +184,7 @@ def select(query: str, places: Sequence[Place]) -> tuple[list[int], str, list[st
     text = printable(query)
     if asked.code:
         same = [at for at, place in enumerate(places) if place.code == asked.code]
-        same = same or [at for at, p in enumerate(places) if not p.code and _same_name(p, asked)]
+        same = same or [at for at, p in enumerate(places) if _lacks_code(p) and _same_name(p, asked)]
         if asked.is_state:
             same = [at for at in same if places[at].is_state]
     else:
@@ -194,6 +215,6 @@ def select(query: str, places: Sequence[Place]) -> tuple[list[int], str, list[st
     notes = []
     if state and not found.is_state and len(places) > 1:
         notes.append(f"{shown(query)} is the file's row of that name, not the whole state ({state.state}).")
-    if asked.code and not found.code:
-        notes.append(f"The file has no codes, so {asked.code} was matched by its name, {asked.name}.")
+    if asked.code and _lacks_code(found):
+        notes.append(f"The file has no IBGE codes, so {asked.code} was matched by its name, {asked.name}.")
     return same, found.name, notes

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -15,10 +16,16 @@ from calib.errors import InputError, listing
 
 Built = tuple[list[Series], list[str]]
 
-MUNICIPALITY = r"(nome|nm|no)?(do|de)?(municipio|municip|mun|cidade|city|municipality)(de|da)?(nome|name|res.*|not.*|inf.*)?"
-CODE = r"(cod|codigo|co|cd|id)?(do)?(mun|municipio)?(ibge|geocode|geocodigo)(code|[67])?|(cod|codigo|co|cd|id)(do)?mun(icipio)?(res.*)?|idmnresi"
-STATE = r"(sg|sigla|cod|co|cd)?(uf|estado|state)(de|da)?(res.*|not.*)?"
-PLACE = r"place|local|localidade|location|lugar"
+_OF = r"(de|da)?(res\w*|not\w*|inf\w*)?"
+MUNICIPALITY = (
+    rf"(nome|nm|no)?(do|de)?(munic\w{{0,2}}pios?|municip|mun|cidade|city|municipality)(nome|name)?{_OF}"
+)
+CODE = (
+    r"(cod|codigo|c\w?d|co|id)?(do)?(mun|municipio)?(ibge|geocode|geocodigo)(code|[67])?"
+    rf"|(cod|codigo|co|cd|id)(do)?mun(icipio)?{_OF}"
+)
+STATE = rf"(sg|sigla|cod|co|cd)?(uf|estado|state){_OF}"
+PLACES = ("place|local|localidade|location|lugar", MUNICIPALITY, CODE, STATE)
 
 
 @dataclass
@@ -37,39 +44,42 @@ class Reading:
 
 def place_columns(table: Table) -> list[int]:
     """The columns that say where, finest first."""
-    found = (table.find(pattern) for pattern in (PLACE, MUNICIPALITY, CODE, STATE))
+    found = (table.find(pattern) for pattern in PLACES)
     return list(dict.fromkeys(at for at in found if at is not None))
 
 
-def row_places(table: Table, columns: Sequence[int]) -> tuple[list[Place], np.ndarray]:
-    """The distinct places that these columns name, and each row's position among them."""
+def row_places(
+    table: Table, columns: Sequence[int], used: np.ndarray | None = None, subtotal: np.ndarray | None = None
+) -> tuple[list[Place], np.ndarray]:
+    """The distinct places that these columns name, and each row's position among them (-1 if not `used`)."""
     if not columns:
         return [], np.zeros(len(table.rows), int)
     code_at, state_at = table.find(CODE), table.find(STATE)
 
-    def place(cells: tuple[str, ...]) -> Place:
+    def place(cells: tuple[str, ...], is_subtotal: bool) -> Place:
         row = dict(zip(columns, cells, strict=True))
-        label = "" if is_blank(cells[0]) else cells[0]
-        found = places.labelled(label)
+        found = places.labelled(next((cell for cell in cells if not is_blank(cell)), ""))
         if any(map(is_total, cells)):
             return Place(found.name, subtotal=True)
         if code_at in row and len(code := str(whole(row[code_at]))) in (6, 7):
-            return places.municipality(code, found.name)
-        if state_at in row and state_at != columns[0] and (state := places.state_named(row[state_at])):
-            return replace(found, state=state.state)
-        return found
+            found = places.municipality(code, found.name)
+        elif state_at in row and (state := places.state_named(row[state_at])):
+            only_state = all(is_blank(row[at]) for at in columns if at != state_at)
+            found = state if only_state else replace(found, state=state.state)
+        return replace(found, subtotal=is_subtotal)
 
-    labels = [tuple(row[at] for at in columns) for row in table.rows]
-    distinct = list(dict.fromkeys(labels))
-    settled = places.settle([place(cells) for cells in distinct], table.find(MUNICIPALITY) is not None)
+    flags = [False] * len(table.rows) if subtotal is None else subtotal.tolist()
+    labels = list(zip(zip(*map(table.column, columns), strict=True), flags, strict=True))
+    distinct = list(dict.fromkeys(labels if used is None else compress(labels, used)))
+    settled = places.settle([place(*label) for label in distinct], table.find(MUNICIPALITY) is not None)
     # "Goiânia" and "GOIANIA" are one place.
-    first: dict[tuple[str, ...], int] = {}
+    first: dict[Place, int] = {}
     found, position = [], {}
-    for cells, one in zip(distinct, settled, strict=True):
-        position[cells] = first.setdefault((key(one.name), one.code, one.state), len(first))
+    for label, one in zip(distinct, settled, strict=True):
+        position[label] = first.setdefault(replace(one, name=key(one.name)), len(first))
         if len(first) > len(found):
             found.append(one)
-    return found, np.array([position[cells] for cells in labels])
+    return found, np.array([position.get(label, -1) for label in labels])
 
 
 def rows_by_place(position: np.ndarray) -> Callable[[Sequence[int]], np.ndarray]:

@@ -19,6 +19,10 @@ MOST_CELLS = 30_000_000
 LARGEST_WORKBOOK = 1 << 30  # bytes, unpacked
 
 
+class Binary(InputError):
+    """Not text."""
+
+
 @dataclass
 class Sheet:
     """Rows that are not empty, their cells trimmed, with each row's line number."""
@@ -60,7 +64,7 @@ def decode(raw: bytes, whole: bool = True) -> str:
             text = max(readings, key=lambda text: len(re.findall("[áàâãéêíóôõúçÁÂÃÉÊÍÓÔÕÚÇ]", text[:99_999])))
     text = text.rstrip("\x1a")
     if "\0" in text or len(re.findall("[\x01-\x08\x0e-\x1a]", text[:4000])) > 20:
-        raise InputError(f"this is a binary file (it begins with the bytes {raw[:8].hex(' ')}), not a table.")
+        raise Binary(f"this is a binary file (it begins with the bytes {raw[:8].hex(' ')}), not a table.")
     return text
 
 

@@ -21,20 +21,27 @@ class Table:
     """Rows of text under a header, with the titles above them and the footnotes below."""
 
     def __init__(self, sheet: Sheet, at: int, options: Options, header: Sequence[str] | None = None) -> None:
+        """The rows after row `at`, which is the header unless one is given."""
         self.sheet, self.options = sheet, options
         self.notes: list[str] = []
-        self.header = [" ".join(printable(cell).split()) for cell in header or sheet.rows[at]]
-        while not self.header[-1]:
+        self.column_lines: list[int] = []  # where the table has been turned, its columns were the lines
+        given = list(header or sheet.rows[at])
+        self.header = [" ".join(printable(cell).split()) for cell in given]
+        while len(self.header) > 1 and not self.header[-1]:
             self.header.pop()
         self.keys = [key(cell) for cell in self.header]
         self.titles = [" ".join(filter(None, row)) for row in sheet.rows[: max(at, 0)]]
         first, last = at + 1, len(sheet.rows)
         if len(self.header) > 1:
             if last - first > 1 and not any(_has_value(cell) for cell in sheet.rows[first]):
-                first += sum(map(bool, sheet.rows[first])) > 0  # a row of units
+                self.notes.append(f"Left out line {sheet.lines[first]}, which has no figures.")
+                first += 1  # a row of units
             last = _footnotes_start(sheet.rows, first, len(self.header))
         self.footnotes = [" ".join(filter(None, row)) for row in sheet.rows[last:]]
-        kept = [at_ for at_ in range(first, last) if sheet.rows[at_] != sheet.rows[max(at, 0)] or at < 0]
+        if self.footnotes and not re.match("fonte|source|nota|note|pre", key(self.footnotes[0])):
+            self.notes.append(f"Left out the text under the table, from line {sheet.lines[last]}.")
+        # Files that were pasted together repeat the header.
+        kept = [row for row in range(first, last) if sheet.rows[row] != given]
         self.rows = [sheet.rows[row] for row in kept]
         self.lines = [sheet.lines[row] for row in kept]
         if not self.rows:
@@ -44,7 +51,7 @@ class Table:
             if len(row) < width or any(row[width:]):
                 raise InputError(
                     f"line {line} has {len(row)} cells and the header has {width}. The file may be cut "
-                    "short, or a cell may hold the separator without quotes. Mend the line or export it again."
+                    "short, or a cell may hold the separator unquoted. Mend the line or export it again."
                 )
 
     def find(self, *patterns: str) -> int | None:
@@ -61,9 +68,11 @@ class Table:
             raise InputError("no row holds data. Export or download the file again.")
 
     def error(self, row: int, at: int, expected: str) -> InputError:
+        line, column = self.lines[row], self.header[at]
+        if self.column_lines:
+            line, column = self.column_lines[at], self.rows[row][0]
         return InputError(
-            f"line {self.lines[row]}, column {shown(self.header[at])}: found {shown(self.rows[row][at])}, "
-            f"expected {expected}."
+            f"line {line}, column {shown(column)}: found {shown(self.rows[row][at])}, expected {expected}."
         )
 
     def parsed(self, at: int, parse: Callable[[str], T | None], expected: str) -> list[T]:
@@ -111,7 +120,7 @@ class Table:
         return set(evidence({cell for row in self.rows[:2000] for cell in row})[0])
 
     def decimal_mark(self, columns: Sequence[int], counts: bool) -> str:
-        """The decimal mark of these columns. It is in doubt only where every mark has three digits after it."""
+        """The columns' decimal mark. It is in doubt only where every mark has three digits after it."""
         if self.options.decimal and self.sheet.separator:
             return self.options.decimal
         cells = list(dict.fromkeys(row[at] for row in self.rows for at in columns))
@@ -125,9 +134,9 @@ class Table:
             return next(iter(proof), ".")
         mark = "." if "." in doubtful[0] else ","
         integers = sum(cell.isdigit() for cell in cells)
-        usual = "," if self.sheet.separator == ";" else "."
         if self.options.decimal:
             return self.options.decimal
+        usual = "," if self.sheet.separator == ";" else "."
         if counts and (integers or mark != usual or self._proven_marks == {OTHER[mark]}):
             self.notes.append(f"Counts such as {shown(doubtful[0])} were read as thousands.")
             return OTHER[mark]
@@ -169,6 +178,9 @@ def _has_value(cell: str) -> bool:
 def _footnotes_start(rows: list[list[str]], first: int, width: int) -> int:
     """Where the prose under the table begins: the last rows that have words and no figure of their own."""
     last = len(rows)
+    for at in range(max(first + 1, last - 100), last):
+        if re.match(r"(fontes?|source|notas?|notes?) ?:", next(filter(None, rows[at])), re.IGNORECASE):
+            return at
     while last > first:
         cells = [cell for cell in rows[last - 1] if cell]
         figures = any(is_number(cell) or cell == "-" or dates.moment(cell) for cell in cells)

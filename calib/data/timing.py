@@ -13,7 +13,7 @@ from calib.data.table import Table, find
 from calib.data.text import shown
 
 _OF = (
-    r"(de|da|do|dos)?(epi|epid|epidem|epidemiologic[ao]|iso|number|num|not|notif\w*|\w*sintomas?|referencia)*"
+    r"(de|da|do|dos)?(epi|epid|epidem|epidemiologic[ao]|iso|number|num|not|notif\w*|\w*sintomas*|referencia)*"
 )
 _ROLES = {
     "year": (rf"(nu|epi|iso)?(year|ano|yr){_OF}",),

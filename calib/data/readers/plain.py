@@ -19,9 +19,13 @@ from calib.errors import InputError, listing
 HEADERLESS = ("year", "week", "", "cases")
 
 
-def recognises(keys: Sequence[str]) -> bool:
-    figures = any(name.isdigit() or name[:8].isdigit() for name in keys)
-    return bool(time_columns(keys)) and sum(map(bool, keys)) > 1 and not figures
+def recognises(header: Sequence[str]) -> bool:
+    """A column of time and another; not a line of details such as "Date,2024-05-01"."""
+    names = [cell for cell in header if cell]
+    details = any(moment(cell) and not cell.isdigit() for cell in names) or (
+        len(names) == 2 and is_number(names[1])
+    )
+    return len(names) > 1 and bool(time_columns([key(cell) for cell in names])) and not details
 
 
 def is_headerless(sheet: Sheet, at: int) -> bool:
@@ -95,6 +99,10 @@ def _columns(table: Table, taken: set[int | None], totals: list[list[str]]) -> d
             table.notes.append(f"Read -9999 as missing in {counted(marked.sum(), 'row')} of {shown(name)}.")
         if is_count(name) and name != "population":
             check_totals(table, totals, at, values)
+        if dashes := table.column(at).count("-"):
+            table.notes.append(
+                f'Read "-" as missing, not zero, in {counted(dashes, "row")} of {shown(name)}.'
+            )
         columns[name] = np.where(marked, np.nan, values)
     if not columns:
         raise InputError(
@@ -110,7 +118,7 @@ def _signed(table: Table, at: int) -> bool:
     return any(cell.startswith("-") and not is_blank(cell) for cell in table.column(at))
 
 
-def _without_repeats(table: Table, when: Timing, position: np.ndarray, values: np.ndarray) -> np.ndarray:
+def without_repeats(table: Table, when: Timing, position: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Each row's place, or -1 for a row that only repeats another. Numeric times may be replicates."""
     if when.period == "time":
         return position
@@ -146,7 +154,7 @@ def read(table: Table) -> Reading:
     when = read_timing(table, roles)
     columns = _columns(table, {*roles.values(), *where, disease_at}, totals if disease_at is None else [])
     known, position = row_places(table, where)
-    position = _without_repeats(table, when, position, np.array(list(columns.values())))
+    position = without_repeats(table, when, position, np.array(list(columns.values())))
     rows_of = rows_by_place(position)
 
     def build(chosen: Sequence[int]) -> Built:
@@ -169,14 +177,3 @@ def read(table: Table) -> Reading:
 
     obeyed = () if disease_at is None else ("disease",)
     return Reading(table.sheet.name, "plain table", build, known, table.notes, obeyed)
-
-
-def has_clock_times(table: Table) -> bool:
-    """Whether a day has several rows with different times."""
-    roles = time_columns(table.keys)
-    at = next((roles[role] for role in ("date", "time") if role in roles), None)
-    if at is None:
-        return False
-    found = {moment(cell) or moment(cell, False) for cell in table.column(at)[:200] if not cell.isdigit()}
-    clocks = [one for one in found if one and ":" in table.rows[0][at] + table.rows[-1][at]]
-    return len({one.date() for one in clocks}) < len(clocks)

@@ -1,0 +1,182 @@
+"""SINAN, InfoDengue and INMET from their public servers, as Datasets."""
+
+import math
+import zipfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from calib.data import calendar, places
+from calib.data.dataset import Dataset
+from calib.data.download import NotFound, Unreachable, cached, download
+from calib.data.loading import load
+from calib.data.options import Options, Progress, quiet
+from calib.data.readers import dbase
+from calib.data.sources import Source
+from calib.data.text import shown
+from calib.errors import InputError
+
+SINAN = {
+    "opendatasus": "https://s3.sa-east-1.amazonaws.com/ckan.saude.gov.br/SINAN",
+    "ftp": "ftp://ftp.datasus.gov.br/dissemin/publicos/SINAN/DADOS",
+}
+INFODENGUE = "https://info.dengue.mat.br/api/alertcity"
+INMET = "https://portal.inmet.gov.br/uploads/dadoshistoricos"
+ONE_DAY = 86_400
+
+
+@dataclass
+class _Downloads:
+    refresh: bool
+    progress: Progress
+    notes: list[str] = field(default_factory=list)
+
+    def get(self, urls: Sequence[str], name: str, check: Callable[[Path], object], changing: bool) -> Path:
+        """The file from the first address that has it. One that is still `changing` is renewed daily."""
+        fresh_for = 0 if self.refresh else ONE_DAY if changing else math.inf
+        missing = []
+        for url in sorted(urls, key=lambda url: not cached(url, name).exists()):
+            try:
+                return download(url, name, check, fresh_for, self.progress)
+            except NotFound as error:
+                missing.append(error)
+            except Unreachable:
+                if self.refresh or not (path := cached(url, name)).exists():
+                    raise
+                day = date.fromtimestamp(path.stat().st_mtime)
+                self.notes.append(f"The server did not answer, so {name} is the copy of {day}.")
+                return path
+        raise missing[0]
+
+    def read(self, paths: list[Path], **options: Any) -> Dataset:
+        try:
+            dataset = load(paths, progress=self.progress, **options)
+        except InputError as error:
+            raise InputError(
+                str(error).replace("Download it again", "Fetch it again with --refresh")
+            ) from None
+        dataset.notes += [*self.notes, f"The downloads are kept in {paths[0].parents[1]}."]
+        return dataset
+
+
+def _years(start: Any, end: Any, earliest: int, weekly: bool) -> range:
+    """The years whose files hold the range. SINAN's are epidemiological years."""
+    days = [calendar.span(start)[0], calendar.span(end)[1]]
+    first, last = (
+        int(
+            calendar.week_number(calendar.first_day(day, "week"))[0]
+            if weekly and "W" in str(given).upper()
+            else calendar.year_of(day)
+        )
+        for given, day in zip((start, end), days, strict=True)
+    )
+    if days[0] > days[1]:
+        raise InputError(f"the range runs backwards, from {start} to {end}. Swap --from and --to.")
+    if first < earliest or last > date.today().year + 1:
+        raise InputError(
+            f"the range is {start} to {end}, and this source runs from {earliest} to the present."
+        )
+    return range(first, last + 1)
+
+
+def _is_open(year: int) -> bool:
+    """Notifications and readings keep arriving for some months after a year ends."""
+    return date.today() < date(year + 1, 7, 1)
+
+
+def _check_archive(path: Path) -> None:
+    head = Source(path).head(80)
+    if not (dbase.recognises(head) or zipfile.is_zipfile(path)):
+        raise InputError(
+            f"the answer is not a whole .zip or .dbc file; it begins {shown(head.decode('latin-1'))}. "
+            "Try again later, or check the address."
+        )
+
+
+def sinan(
+    place: str,
+    start: Any,
+    end: Any,
+    *,
+    source: str | None = None,
+    url: str | None = None,
+    refresh: bool = False,
+    progress: Progress = quiet,
+    **options: Any,
+) -> Dataset:
+    """A municipality's, a state's or Brazil's cases, counted from the national line lists."""
+    disease = Options.checked(place=place, **options).disease or "dengue"
+    source = source or ("ftp" if disease != "dengue" or (url or "").startswith("ftp:") else "opendatasus")
+    if source not in SINAN or (source != "ftp" and disease != "dengue"):
+        raise InputError(f"source is {shown(source)}. Expected ftp, or for dengue also opendatasus.")
+    wanted = places.national(place)  # before the download, so that a slip costs nothing
+    base = (url or SINAN[source]).rstrip("/")
+    downloads, paths = _Downloads(refresh, progress), []
+    years = _years(start, end, 2000, weekly=True)
+    for year in years:
+        name = f"{disease[:4].upper()}BR{year % 100:02}" + (".dbc" if source == "ftp" else ".csv.zip")
+        folders = ("FINAIS", "PRELIM") if source == "ftp" else ("Dengue/csv",)
+        paths.append(
+            downloads.get([f"{base}/{one}/{name}" for one in folders], name, _check_archive, _is_open(year))
+        )
+    downloads.notes.append(
+        f"Cases that began in {years[-1]} but are in the list of {years[-1] + 1} are not counted."
+    )
+    return downloads.read(paths, place=wanted, start=start, end=end, **options | {"disease": disease})
+
+
+def infodengue(
+    place: str,
+    start: Any,
+    end: Any,
+    *,
+    disease: str | None = None,
+    url: str | None = None,
+    refresh: bool = False,
+    progress: Progress = quiet,
+) -> Dataset:
+    """A municipality's weekly notifications, InfoDengue's estimate of them, and its temperature."""
+    years = _years(start, end, 2000, weekly=True)
+    query = {
+        "geocode": places.geocode(str(place)),
+        "disease": Options.checked(disease=disease).disease or "dengue",
+        "format": "csv",
+        "ew_start": 1,
+        "ew_end": 53,
+        "ey_start": years[0],
+        "ey_end": years[-1],
+    }
+
+    def check(path: Path) -> None:
+        if len(path.read_bytes().strip().splitlines()) < 2 and b"error_message" not in path.read_bytes():
+            raise InputError(f"there are no data for {shown(place)} from {start} to {end}. Try other years.")
+        load(path)
+
+    downloads = _Downloads(refresh, progress)
+    path = downloads.get([f"{url or INFODENGUE}?{urlencode(query)}"], "alertcity.csv", check, changing=True)
+    return downloads.read([path], place=query["geocode"], start=start, end=end)
+
+
+def inmet(
+    station: str,
+    start: Any,
+    end: Any,
+    *,
+    url: str | None = None,
+    refresh: bool = False,
+    progress: Progress = quiet,
+    **options: Any,
+) -> Dataset:
+    """An automatic station's temperature and rain, by its code (A002) or name."""
+    Options.checked(place=station, **options)
+    downloads = _Downloads(refresh, progress)
+    paths = [
+        downloads.get(
+            [f"{(url or INMET).rstrip('/')}/{year}.zip"], f"{year}.zip", _check_archive, _is_open(year)
+        )
+        for year in _years(start, end, 2000, weekly=False)
+    ]
+    return downloads.read(paths, place=station, start=start, end=end, **options)

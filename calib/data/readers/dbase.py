@@ -1,0 +1,115 @@
+"""dBase files, and DATASUS's .dbc, which is one with its records compressed."""
+
+import shutil
+import struct
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.data.options import Options
+from calib.data.readers import records
+from calib.data.sheets import MOST_CELLS, Sheet, decode
+from calib.data.sources import Source, check_unpacked
+from calib.errors import InputError
+
+_VERSIONS = (0x02, 0x03, 0x04, 0x30, 0x31, 0x83, 0x8B, 0xF5)
+
+
+def recognises(head: bytes) -> bool:
+    return len(head) > 64 and head[0] in _VERSIONS and head[32:33].isalpha() and head[43:44] in b"CDNFLMI"
+
+
+class _Header:
+    def __init__(self, head: bytes) -> None:
+        self.count, self.size, self.width = struct.unpack_from("<IHH", head, 4)
+        if len(head) < self.size:
+            raise InputError("the dBase file is cut short within its header. Download it again.")
+        self.names: list[str] = []
+        self.spans: list[slice] = []
+        offset = 1  # after the mark of a deleted record
+        for at in range(32, self.size - 31, 32):
+            if head[at] in (0x0D, 0):
+                break
+            self.names.append(head[at : at + 11].split(b"\0")[0].decode("latin-1"))
+            self.spans.append(slice(offset, offset := offset + head[at + 16]))
+        if not self.names or offset != self.width or any(span.start == span.stop for span in self.spans):
+            raise InputError(
+                "the dBase header is damaged: its fields do not fill a record. Download it again."
+            )
+        check_unpacked(self.count * self.width)
+        # A plain record begins with a space or a star. A .dbc has a checksum, then the compressor's settings.
+        body = head[self.size :]
+        self.packed = len(body) > 5 and body[4] in (0, 1) and body[5] in (4, 5, 6)
+
+
+def _blocks(source: Source, header: _Header, options: Options) -> Iterator[np.ndarray]:
+    """The live records, as rows of bytes."""
+    with source.open() as (stream, _):
+        stream.read(header.size)
+        done = 0
+        while done < header.count:
+            rows = min(max(records.CHUNK // header.width, 1), header.count - done)
+            raw = stream.read(rows * header.width)
+            if len(raw) < rows * header.width:
+                raise InputError(
+                    f"the file is cut short: it announces {header.count:,} records and holds "
+                    f"{done + len(raw) // header.width:,}. Download it again."
+                )
+            block = np.frombuffer(raw, np.uint8).reshape(rows, header.width)
+            if not np.isin(block[:, 0], list(b" *\0")).all():
+                raise InputError("the records are out of step, so the file is damaged. Download it again.")
+            done += rows
+            options.progress(f"reading {source.name}", done / header.count)
+            deleted = block[:, 0] == ord("*")
+            yield block[~deleted] if deleted.any() else block
+
+
+def _unpack(source: Source, folder: Path) -> Source:
+    import datasus_dbc
+
+    packed, unpacked = folder / "packed", folder / "unpacked" / source.name
+    unpacked.parent.mkdir()
+    with source.open() as (stream, _), packed.open("wb") as copy:
+        shutil.copyfileobj(stream, copy)
+    try:
+        datasus_dbc.decompress(str(packed), str(unpacked))
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the compiled reader is not an Exception
+        raise InputError(
+            f"the .dbc is cut short or damaged, or the temporary folder is full ({str(error)[:100]}). "
+            "Download it again."
+        ) from None
+    return Source(unpacked)
+
+
+def read(source: Source, options: Options) -> records.Records | Sheet:
+    """A line list's records, or any other table, such as TabWin saves, as a sheet."""
+    header = _Header(source.head(1 << 17))
+    with tempfile.TemporaryDirectory(prefix="calib-") as folder:
+        if header.packed:
+            options.progress(f"unpacking {source.name}", 0)
+        blocks = _blocks(_unpack(source, Path(folder)) if header.packed else source, header, options)
+        if records.recognises(header.names):
+            spans = {name: header.spans[at] for name, at in records.needed(header.names, options).items()}
+            batches = ({name: _arrow(block[:, span]) for name, span in spans.items()} for block in blocks)
+            return records.gathered(source.name, batches)
+        rows = [header.names]
+        if header.count * len(header.names) <= MOST_CELLS // 10:
+            cells = (
+                row[span].tobytes().replace(b"\0", b" ") for b in blocks for row in b for span in header.spans
+            )
+            flat = [decode(cell).strip() for cell in cells]
+            rows += [flat[at : at + len(header.names)] for at in range(0, len(flat), len(header.names))]
+        rows = [row for row in rows if any(row)]
+        return Sheet(source.name, rows, list(range(1, len(rows) + 1)))
+
+
+def _arrow(field: np.ndarray) -> Any:
+    import pyarrow as pa
+
+    data = pa.py_buffer(field.tobytes())
+    return pa.Array.from_buffers(pa.binary(field.shape[1]), len(field), [None, data])

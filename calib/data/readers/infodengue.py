@@ -1,0 +1,66 @@
+"""InfoDengue's alertcity table, as CSV or JSON."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.data import places
+from calib.data.numbers import whole
+from calib.data.readers.plain import drop_totals, without_repeats
+from calib.data.reading import Built, Reading, only_one, rows_by_place
+from calib.data.series import regular
+from calib.data.table import Table
+from calib.data.text import counted
+from calib.data.timing import read_timing
+
+_SERIES = {"casos": "cases", "casosest": "cases_estimated", "tempmed": "temperature", "pop": "population"}
+
+
+def recognises(keys: Sequence[str]) -> bool:
+    return {"se", "casos"} <= set(keys) and bool({"casosest", "datainise"} & set(keys))
+
+
+def _geocodes(table: Table) -> list[str]:
+    if (at := table.find("(municipio)?geocod(e|igo)")) is not None:
+        return table.parsed(at, lambda cell: whole(cell) and str(whole(cell)), "an IBGE code")
+    if (at := table.find("id")) is None:
+        return []
+    # The id begins with the geocode. A spreadsheet may have rounded it to 2.3044E+17, which loses that.
+    found = {
+        match[1] + match[2] for cell in table.column(at) if (match := re.match(r"(\d)\.?(\d{6})\d{6}", cell))
+    }
+    if len(found) > 1:
+        return [cell.replace(".", "")[:7] for cell in table.column(at)]
+    return list(found) * len(table.rows)
+
+
+def read(table: Table) -> Reading:
+    # The week's code is used, not its date: the service has given one week under two dates.
+    roles = {"week": table.keys.index("se")}
+    drop_totals(table, roles)
+    when = read_timing(table, roles)
+    columns = {
+        name: table.numbers(table.keys.index(column), counts=name in ("cases", "population"))
+        for column, name in _SERIES.items()
+        if column in table.keys
+    }
+    codes, position = np.unique(_geocodes(table), return_inverse=True)
+    known = [places.municipality(str(code)) for code in codes]
+    position = position if known else np.zeros(len(table.rows), int)
+    rows_of = rows_by_place(without_repeats(table, when, position, np.array(list(columns.values()))))
+
+    def build(chosen: Sequence[int]) -> Built:
+        only_one(chosen, known, "InfoDengue's tables")
+        rows = rows_of(chosen or [0])
+        series = {name: regular(name, "week", when.start[rows], all_[rows]) for name, all_ in columns.items()}
+        notes = ["InfoDengue's cases are notifications, and are revised every week."]
+        behind = series.get("cases_estimated", series["cases"]).values > series["cases"].values
+        if late := len(behind) - 1 - np.flatnonzero(~behind).max(initial=-1):
+            notes.append(
+                f"The last {counted(late, 'week')} had not been fully reported; 'cases_estimated' is "
+                "InfoDengue's estimate."
+            )
+        return list(series.values()), notes
+
+    return Reading(table.sheet.name, "InfoDengue", build, known, table.notes)

@@ -1,0 +1,124 @@
+"""Which period each cell of a cross-table stands for, and what its absent periods mean."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.data import calendar
+from calib.data.calendar import DAY
+from calib.data.readers.axis import Axis, read_axis
+from calib.data.readers.titles import Titles
+from calib.data.series import Series
+from calib.data.table import Table
+from calib.data.text import counted, shown
+from calib.data.timing import time_columns
+from calib.errors import InputError, listing
+
+
+@dataclass
+class Layout:
+    period: str
+    start: np.ndarray  # for each row and each period column; NaT where there is no such period
+    year: np.ndarray  # for each row, or 0
+    titles: Titles
+
+    def finish(self, series: Series, listed: np.ndarray, checked: bool, notes: list[str]) -> Series:
+        """TabNet omits a period with no cases anywhere, and prints zeros for weeks that have not come."""
+        years = calendar.year_of(series.start + (series.end - series.start) // 2)
+        omitted = ~np.isin(series.start, listed)
+        covered = set(years[~omitted]) | (self.titles.years if self.period == "year" else set())
+        omitted &= np.isin(years, list(covered))
+        labels = np.array(series.labels)
+        if omitted.any() and checked and not self.titles.time_filtered:
+            series = replace(series, values=np.where(omitted, 0, series.values))
+            notes.append(f"The table omits {listing(labels[omitted], 6)}; its totals show these to be zero.")
+        elif omitted.any():
+            notes.append(f"The table omits {listing(labels[omitted], 6)}; these are missing.")
+        after = np.arange(len(series)) > np.flatnonzero(series.values > 0).max(initial=0)
+        if self.titles.updated is not None:
+            after &= series.start > self.titles.updated
+        else:
+            after &= np.isnan(series.values) | (series.start > np.datetime64("today"))
+        if after.any() and after[after.argmax() :].all():
+            notes.append(f"Left out the last {counted(after.sum(), self.period)}, which had not yet come.")
+            series = series.between(None, series.labels[after.argmax() - 1])
+        elif self.period == "week" and self.titles.tabnet:
+            first, last = calendar.week_number(series.start[[0, -1]])[1]
+            if first > 1 or last < calendar.weeks_in(years[-1]):
+                notes.append(
+                    f"The table has no weeks before {labels[0]} or after {labels[-1]}: TabNet omits weeks "
+                    "without cases."
+                )
+        return series
+
+
+def _side(table: Table, top: Axis, labels: list[int], total: np.ndarray) -> tuple[int | None, Axis | None]:
+    """The column of labels that holds the other half of the date, if there is one."""
+    by_name = time_columns([table.keys[at] if at in labels else "" for at in range(len(table.keys))])
+    for at in [*by_name.values(), *labels[:1]]:
+        axis = read_axis(
+            ["Total" if is_one else cell for cell, is_one in zip(table.column(at), total, strict=True)]
+        )
+        if axis is None or (axis.period == "number" and at not in by_name.values()):
+            continue
+        axis.resolve(table.header[at])
+        if strays := set(range(len(total))) - {*axis.values, *axis.unknown, *axis.totals}:
+            raise table.error(min(strays), at, f"a {axis.period}, like the other rows")
+        if top.has_year and top.period != "year" and axis.period == "year":
+            return at, None
+        if axis.has_year == top.has_year or "year" not in (axis.period, top.period):
+            raise InputError(
+                f"the table has {axis.period}s down the side and {top.period}s along the top. Expected "
+                "years on one side and weeks or months on the other, or places on one side."
+            )
+        return at, axis
+    return None, None
+
+
+def _one_year(table: Table, top: Axis, titles: Titles) -> int:
+    given = table.options.year
+    if len(titles.years) > 1:
+        raise InputError(
+            f"each {top.period} is the sum of {len(titles.years)} years ({min(titles.years)} to "
+            f"{max(titles.years)}), so this is not a time series. Export one year at a time, or put the "
+            "year in TabNet's rows."
+        )
+    if titles.years and given and given not in titles.years:
+        raise InputError(f"year is {given}, but the table's title says {min(titles.years)}. Leave year out.")
+    return min(titles.years) if titles.years else table.year(top.period)
+
+
+def lay_out(
+    table: Table, top: Axis, labels: list[int], total: np.ndarray, titles: Titles
+) -> tuple[Layout, int | None]:
+    """The layout, and the label column that holds years, weeks or months."""
+    values = np.array(list(top.values.values())).T
+    if len(set(top.values.values())) < len(top.values):
+        names = [table.header[at] for at in top.values]
+        twice = next((name for name in names if names.count(name) > 1), names[-1])
+        raise InputError(f"the {top.period} {shown(twice)} comes twice. Give each its year, as in 2024/01.")
+    time_at, side = _side(table, top, labels, total)
+    down = np.array([side.values.get(row, (0,))[0] if side else 0 for row in range(len(total))])
+    period, year, number = top.period, values[0], values[-1]
+    row_year = np.zeros(len(total), int)
+    if side and period == "year":
+        period, number = side.period, down[:, None]
+    elif side:
+        row_year, year = down, down[:, None]
+    elif not top.has_year:
+        year = _one_year(table, top, titles)
+    year, number, _ = np.broadcast_arrays(year, number, np.zeros((len(total), len(top.values)), int))
+    if period == "date":
+        days = calendar.month_start(values[0], values[1]) + (values[2] - 1) * DAY
+        period = calendar.spacing(days)
+        if period == "survey":
+            raise InputError("the dates along the top are not evenly spaced. Put them in a date column.")
+        first = calendar.first_day(days, period, int(calendar.weekday(days[0])) % calendar.SATURDAY)
+        return Layout(period, np.broadcast_to(first, year.shape), row_year, titles), time_at
+    if period == "week":
+        start, most = calendar.week_start(year, number), calendar.weeks_in(year)
+    else:
+        number = number if period == "month" else np.ones_like(year)
+        start, most = calendar.month_start(year, number), np.array(12)
+    real = (year > 0) & (number >= 1) & (number <= most)
+    return Layout(period, np.where(real, start, np.datetime64("NaT", "D")), row_year, titles), time_at

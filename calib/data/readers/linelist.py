@@ -1,0 +1,136 @@
+"""SINAN line lists, one record for each notification, counted by period and place."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from calib.data import calendar
+from calib.data.options import Options
+from calib.data.places import Place
+from calib.data.readers.tally import (
+    CLASS_MASK,
+    CONFIRMED,
+    DAY_MASK,
+    DAY_SHIFT,
+    DISCARDED,
+    FROM_CODE,
+    IMPLAUSIBLE,
+    OTHER_DISEASE,
+    PLACE_SHIFT,
+    UNDATED,
+    Tally,
+)
+from calib.data.reading import Built, Reading, rows_by_place
+from calib.data.series import regular
+from calib.data.text import counted
+from calib.errors import InputError, listing
+
+
+def _by_dates(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+    """The counts for each place and pair of dates, whatever the class, which a later export revises."""
+    keys, first = np.unique(tally.keys & ~CLASS_MASK, return_index=True)
+    dated = keys >> DAY_SHIFT & DAY_MASK > IMPLAUSIBLE
+    return keys[dated], np.add.reduceat(tally.counts, first)[dated]
+
+
+def _drop_overlap(one: Tally, other: Tally, notes: list[str]) -> None:
+    """Yearly files add up, as each holds some onsets of its neighbours. Two copies of the same records must not.
+
+    Files cut by either date share no pair of dates, so a place with the same pair in both marks an overlap.
+    """
+    if max(one.covers[0], other.covers[0]) > min(one.covers[1], other.covers[1]):
+        return
+    (keys, counts), (other_keys, other_counts) = _by_dates(one), _by_dates(other)
+    both, here, there = np.intersect1d(keys, other_keys, assume_unique=True, return_indices=True)
+    if not len(both):
+        return
+    shared = np.minimum(counts[here], other_counts[there]).sum()
+    mine, theirs = (np.isin(tally.keys & ~CLASS_MASK, both) for tally in (one, other))
+    agree = (
+        np.array_equal(one.keys[mine], other.keys[theirs])
+        and (one.counts[mine] == other.counts[theirs]).all()
+    )
+    large = shared > (0.01 if one.two_dates else 0.1) * min(counts.sum(), other_counts.sum())
+    files = f"{one.name} and {other.name}"
+    if agree and (large or shared >= 20):
+        if np.array_equal(one.keys, other.keys) and np.array_equal(one.counts, other.counts):
+            theirs[:] = True  # their undated records too
+        notes.append(f"{files} both hold {counted(other.counts[theirs].sum(), 'record')}; they count once.")
+        other.keys, other.counts = other.keys[~theirs], other.counts[~theirs]
+    elif large:
+        raise InputError(
+            f"{files} overlap and disagree: {shared:,} records have the same place and dates in both, but "
+            "not all their counts and classes match. Keep only the later export."
+        )
+    else:
+        notes.append(f"{files} have {counted(shared, 'record')} with the same place and dates; all count.")
+
+
+def read(tallies: list[Tally], numbered: dict[Place, int], options: Options) -> Reading:
+    diseases = sorted({tally.disease for tally in tallies})
+    if len(diseases) > 1:
+        raise InputError(
+            f"the lists are of {listing(diseases)}, so they do not make one series. Load them apart."
+        )
+    notes = [
+        (f"{tally.name}: " if len(tallies) > 1 else "") + note for tally in tallies for note in tally.notes
+    ]
+    for one, other in combinations(tallies, 2):
+        _drop_overlap(one, other, notes)
+    keys = np.concatenate([tally.keys for tally in tallies])
+    counts = np.concatenate([tally.counts for tally in tallies])
+    days = (keys >> DAY_SHIFT & DAY_MASK).astype(np.int32)
+    marks = (keys & (CLASS_MASK | FROM_CODE)).astype(np.int8)
+    position = (keys >> PLACE_SHIFT).astype(np.int32)
+    every = list(numbered)
+    used = np.flatnonzero(np.bincount(position)).tolist()
+    known = [every[at] for at in used if [every[at] for at in used[:2]] != [Place("unknown")]]
+    rows_of = rows_by_place(position)
+    covers = [tally.covers for tally in tallies]
+    inside = np.logical_or.reduce([(days >= first) & (days <= last) for first, last in covers])
+    # Every place gets the periods of the whole list: a week without its records is a week without cases.
+    extent = [days[inside].min(), days[inside].max()] if inside.any() else []
+    period, which = options.period or "week", options.count or "probable"
+
+    def build(chosen: Sequence[int]) -> Built:
+        rows = rows_of([used[at] for at in chosen])
+        day, kind, count = days[rows], marks[rows] & CLASS_MASK, counts[rows]
+        wanted = {"probable": kind != DISCARDED, "notified": kind >= 0, "confirmed": kind == CONFIRMED}[which]
+        remarks = [
+            f"Of {counted(count.sum(), 'record')}, {count[kind == DISCARDED].sum():,} are discarded and "
+            f"{count[kind == CONFIRMED].sum():,} confirmed; the series counts {which} cases of {diseases[0]}."
+        ]
+        for these, text in (
+            (day == UNDATED, "Left out {} with no date."),
+            (
+                day == IMPLAUSIBLE,
+                "Left out {} with an impossible date, such as years before the notification.",
+            ),
+            (marks[rows] & FROM_CODE > 0, "Placed {} by the week's code, for lack of a date."),
+            (kind == OTHER_DISEASE, "Counted {} closed as another arbovirus, since not discarded."),
+        ):
+            if number := count[wanted & these].sum():
+                remarks.append(text.format(counted(number, "case")))
+        wanted &= day > IMPLAUSIBLE
+        daily = np.bincount(day[wanted], count[wanted])
+        day = np.flatnonzero(daily)
+        ends = calendar.first_day(np.r_[extent, day].astype(int), period)
+        if not len(ends):
+            return [], remarks
+        start = calendar.grid(ends.min(), ends.max(), period)
+        values = np.bincount(np.searchsorted(start, ends[len(extent) :]), daily[day], len(start)).astype(
+            float
+        )
+        begins, finishes = start.astype(int), calendar.last_day(start, period).astype(int)
+        covered = np.logical_or.reduce([(finishes >= first) & (begins <= last) for first, last in covers])
+        if not covered.all():
+            remarks.append(
+                f"The notifications do not cover {counted((~covered).sum(), period)}. These hold "
+                f"{counted(values[~covered].sum(), 'stray case')} and are otherwise missing, not zero; "
+                "a range (--from, --to) cuts them off."
+            )
+        return [regular("cases", period, start, np.where(covered | (values > 0), values, np.nan))], remarks
+
+    name = listing([tally.name for tally in tallies], 2)
+    return Reading(name, "SINAN line list", build, known, notes, ("disease", "count", "by", "where"))

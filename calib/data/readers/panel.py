@@ -1,0 +1,122 @@
+"""The long tables of the Ministry's and the states' panels: a row for each place and week."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.data import calendar
+from calib.data.options import diseases_in
+from calib.data.readers.plain import check_totals, choose_disease, drop_totals
+from calib.data.reading import PLACES, Built, Reading, place_columns, row_places, rows_by_place
+from calib.data.series import Series, regular
+from calib.data.table import Table, find
+from calib.data.text import counted, shown
+from calib.data.timing import read_timing, time_columns
+from calib.errors import InputError, listing
+
+_OF = r"(de)?(dengue|zika|chikungunya)?"
+_COUNTS = {
+    name: rf"(n|no|num|numero|total|soma)?(de)?(casos)?{_OF}{stem}{_OF}"
+    for name, stem in {
+        "probable": r"prov\w{0,2}ve(is|l)",
+        "notified": r"notifica(dos|\w{0,4}es)",
+        "discarded": "descartados",
+        "confirmed": "confirmados",
+    }.items()
+}
+
+
+def recognises(keys: Sequence[str]) -> bool:
+    held = {name for name, pattern in _COUNTS.items() if find(keys, pattern) is not None}
+    if not time_columns(keys).keys() - {"time", "day"} or find(keys, "cases|casos") is not None:
+        return False
+    placed = find(keys, *PLACES) is not None
+    return "probable" in held or {"notified", "discarded"} <= held or (placed and bool(held - {"discarded"}))
+
+
+def _count_columns(table: Table) -> dict[str, int]:
+    wanted = table.options.disease
+    found = {
+        name: [at for at, text in enumerate(table.keys) if find([text], pattern) is not None]
+        for name, pattern in _COUNTS.items()
+    }
+    held = sorted({name for ats in found.values() for at in ats for name in diseases_in(table.keys[at])})
+    if held and (wanted not in held if wanted else len(held) > 1):
+        raise InputError(f"the table counts {listing(held)}. Choose one with disease (--disease).")
+    return {
+        name: at
+        for name, ats in found.items()
+        for at in ats[::-1]
+        if not wanted or diseases_in(table.keys[at]) in ([], [wanted])
+    }
+
+
+def _cases(table: Table, counts: dict[str, np.ndarray]) -> tuple[str, np.ndarray]:
+    if "probable" not in counts and {"notified", "discarded"} <= counts.keys():
+        counts["probable"] = counts["notified"] - counts["discarded"]
+        if (below := counts["probable"] < 0).any():
+            raise InputError(f"line {table.lines[below.argmax()]} discards more cases than it notifies.")
+    held = [name for name in ("probable", "notified", "confirmed") if name in counts]
+    which = table.options.count or next(iter(held), "probable")
+    if which not in held:
+        raise InputError(f"the table has no {which} cases. Set count (--count) to {' or '.join(held)}.")
+    return which, counts[which]
+
+
+def read(table: Table) -> Reading:
+    roles = time_columns(table.keys)
+    totals = drop_totals(table, roles)
+    if choose_disease(table) is not None:
+        totals = []
+    columns = _count_columns(table)
+    when = read_timing(table, roles)
+    if when.period not in calendar.REGULAR:
+        raise InputError("the panel's dates are scattered. Expected days, weeks, months or years.")
+    counts = {name: table.numbers(at, counts=True) for name, at in columns.items()}
+    for name, at in columns.items():
+        counts[name][[cell == "-" for cell in table.column(at)]] = 0
+        check_totals(table, totals, at, counts[name])
+    # A state's panel lists notifications by sex, age and so on: rows add up, and a quiet week has none.
+    itemised = {"notified", "discarded"} <= counts.keys()
+    which, cases = _cases(table, counts)
+    where = place_columns(table)
+    known, position = row_places(table, where)
+    if not itemised:
+        _refuse_repeats(table, [position.tolist(), when.start.tolist()], {*where, *roles.values()})
+    every = calendar.grid(when.start.min(), when.start.max(), when.period)
+    slot = np.searchsorted(every, when.start)
+    listed = np.bincount(slot) > 0
+    years = calendar.year_of(every + 3 * calendar.DAY * (when.period == "week"))
+    covered = np.isin(years, years[listed]) if itemised else listed
+    rows_of = rows_by_place(position)
+    population_at = table.find("popula(cao|tion)|pop")
+    people = None if population_at is None else table.numbers(population_at, counts=True)
+
+    def build(chosen: Sequence[int]) -> Built:
+        rows = rows_of(chosen)
+        values = np.where(covered, np.bincount(slot[rows], cases[rows], len(every)), np.nan)
+        sums = [f"{np.nansum(column[rows]):,.0f} {name}" for name, column in counts.items()]
+        notes = [f"The series counts {which} cases" + f", of {listing(sums)}" * (len(sums) > 1) + "."]
+        if quiet := (covered & (np.bincount(slot[rows], minlength=len(every)) == 0)).sum():
+            notes.append(f"Read {counted(quiet, when.period)} without a row as zero.")
+        series: list[Series] = [regular("cases", when.period, every, values)]
+        if people is not None:
+            own = dict(zip(position[rows], people[rows], strict=True))
+            series.append(regular("population", when.period, every, np.full(len(every), sum(own.values()))))
+        return series, notes
+
+    return Reading(table.sheet.name, "panel", build, known, table.notes, ("disease", "count"))
+
+
+def _refuse_repeats(table: Table, identity: list[list], taken: set[int]) -> None:
+    """Rows of one place and period may be added only if some column of words tells them apart."""
+    sides = [
+        table.column(at) for at in range(len(table.header)) if at not in taken and not table.is_numeric(at)
+    ]
+    seen: dict[tuple, int] = {}
+    for line, row in zip(table.lines, zip(*identity, *sides, strict=True), strict=True):
+        if seen.setdefault(row, line) != line:
+            raise InputError(
+                f"lines {seen[row]} and {line} are for the same place and period ({shown(row[1])}). "
+                "Expected one row for each: remove one, or add them up."
+            )

@@ -1,0 +1,70 @@
+"""What TabNet's titles and footnotes say: the years, the place, the filters and the date of the data."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.data import places
+from calib.data.dates import moment
+from calib.data.options import diseases_in
+from calib.data.places import Place
+from calib.data.table import Table
+from calib.data.text import key, shown, words
+from calib.errors import InputError
+
+
+@dataclass
+class Titles:
+    tabnet: bool
+    years: set[int]
+    place: Place | None
+    measure: str
+    time_filtered: bool
+    updated: np.datetime64 | None
+
+
+def _years(text: str) -> set[int]:
+    """2020-2022, 2024 is four years."""
+    spans = re.findall(r"\b((?:19|20)\d\d)\b(?: ?- ?(?:\w{3}/)?((?:19|20)\d\d))?", text)
+    return {year for first, last in spans for year in range(int(first), int(last or first) + 1)}
+
+
+def read_titles(table: Table) -> Titles:
+    filters = {
+        words(name): value.strip()
+        for name, _, value in (line.partition(":") for line in table.titles)
+        if value
+    }
+    period = next((value for name, value in filters.items() if re.fullmatch(r"per.? ?odo", name)), "")
+    what = next((line for line in table.titles[:3][::-1] if re.search(" (por|segundo) ", line)), "")
+    tabnet = bool(period and what)
+    years = _years(period)
+    for name, value in filters.items():
+        if name.startswith("ano ") and _years(value):
+            years = _years(value) & years or _years(value)
+    if tabnet:
+        rest = [line for line in table.titles if ":" in line and period not in line]
+        table.notes.append(f"TabNet's title: {'; '.join([what, *rest]).rstrip('.')[:400]}.")
+    named, wanted = diseases_in(table.titles[0]) if tabnet else [], table.options.disease
+    if named and wanted and wanted not in named:
+        raise InputError(f"the table is of {named[0]}, not {wanted}: its title is {shown(table.titles[0])}.")
+    days = re.findall(r"(?:atualizados|considerados) (?:em|at.) (\d\d/\d\d/\d{4})", " ".join(table.footnotes))
+    updated = max(filter(None, map(moment, days)), default=None)
+    return Titles(
+        tabnet,
+        years,
+        _place(table.titles, filters) if tabnet else None,
+        key(re.split(" (?:por|segundo) ", what)[0]),
+        any(name.startswith(("semana", "mes")) for name in filters),
+        updated and np.datetime64(updated, "D"),
+    )
+
+
+def _place(titles: list[str], filters: dict[str, str]) -> Place | None:
+    for kind in ("mun|capital", "regi|reg |micro|macro|divis", "uf"):
+        for name, value in filters.items():
+            if re.match(kind, name):
+                return Place(value[:200]) if "," in value else places.settle([places.labelled(value)])[0]
+    ending = titles[0].rpartition(" - ")[2]
+    return Place("Brasil") if key(ending) == "brasil" else places.state_named(ending)
