@@ -1,6 +1,9 @@
 """Checked tables: what a fit or model file may hold, with errors that name the key."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
+from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
@@ -8,18 +11,17 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 from calib.errors import InputError, suggest
 
 
-def _quantity(value: Any) -> float | str:
+def quantity(value: Any) -> float | str:
+    """A number or the text of an expression. Infinity passes, as a way to say "no bound"."""
     if isinstance(value, str):
         return value
-    if isinstance(value, bool) or not hasattr(value, "__float__") or value != value or abs(value) > 1e308:
-        if isinstance(value, float) and value == value:
-            return value  # inf is a way to say "no bound"
-        raise ValueError("a number, or an expression in quotes")
-    return float(value)
+    with suppress(OverflowError):
+        if isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value):
+            return float(value)
+    raise InputError(f"it is {repr(value)[:80]}; expected a number, or an expression in quotes.")
 
 
-Quantity = Annotated[Any, PlainValidator(_quantity)]
-"""A number or the text of an expression."""
+Quantity = Annotated[Any, PlainValidator(quantity)]
 
 
 class Table(BaseModel):

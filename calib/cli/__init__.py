@@ -4,6 +4,10 @@ import sys
 
 import typer
 
+from calib.cli import fetch
+from calib.cli.data import data
+from calib.cli.fit import fit
+from calib.cli.models import models
 from calib.errors import InputError
 
 app = typer.Typer(
@@ -13,9 +17,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (fit, data, models):
+    app.command()(command)
+app.add_typer(fetch.app, name="fetch")
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows pipe cannot take every character
     try:
         app()
     except InputError as error:

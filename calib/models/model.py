@@ -37,8 +37,11 @@ class Model:
     ['y']
     """
 
+    KEYS = frozenset(ModelSpec.model_fields)
+
     def __init__(self, **tables: Any) -> None:
         self.name = "model"
+        self.added: list[str] = []  # parameters that a fit declared for it
         self.spec = spec = ModelSpec(**tables)
         self.scope = scope = Scope(spec.sizes, {})
         for index, size in spec.indices.items():
@@ -76,7 +79,9 @@ class Model:
         return cls.assemble(source, {"sizes": sizes})
 
     @classmethod
-    def assemble(cls, source: str | Path | None, changes: Mapping[str, Any], given: Iterable[str] = ()) -> Model:
+    def assemble(
+        cls, source: str | Path | None, changes: Mapping[str, Any], given: Iterable[str] = ()
+    ) -> Model:
         """The model at `source`, with `changes` laid over its tables and the parameters `given` added."""
         path = None if source is None else find_model(source)
         tables = read_toml(path) if path else {}
@@ -88,17 +93,26 @@ class Model:
                     for size in change.keys() - old.keys():
                         raise InputError(f"sizes: it has no size '{size}'. {suggest(size, old)}")
                 tables[key] = {**old, **change} if both_tables else change
-            model = cls(**_with_parameters(tables, given))
+            model = cls._extended(tables, given)
         model.name = path.stem if path else "model"
         return model
 
     def with_parameters(self, given: Iterable[str]) -> Model:
         """This model, with any of these parameter names that it lacks."""
-        tables = self.spec.given()
-        if (extended := _with_parameters(tables, given)) == tables:
+        if set(map(family, given)) <= set(map(family, self.spec.parameters)):
             return self
-        model = Model(**extended)
-        model.name = self.name
+        model = self._extended(self.spec.given(), given)
+        model.name, model.added = self.name, self.added + model.added
+        return model
+
+    @classmethod
+    def _extended(cls, tables: dict[str, Any], given: Iterable[str]) -> Model:
+        declared = tables.get("parameters", {})
+        if not isinstance(declared, dict):
+            return cls(**tables)
+        new: dict[str, Any] = {key: {} for key in given if family(key) not in map(family, declared)}
+        model = cls(**tables | {"parameters": declared | new})
+        model.added = list(new)
         return model
 
     def expression(self, text: str | float) -> Expr:
@@ -109,6 +123,10 @@ class Model:
         definition = self.spec.define.get(text.strip(), text)
         tree = parse(str(definition))
         return dict(self.scope.terms(tree, {})) if (tree.kind, tree.text) == ("call", "sum") else {}
+
+    def cautions(self, inputs: Mapping[str, Any]) -> list[str]:
+        """Warnings about running the model on these values of its inputs."""
+        return []
 
     @property
     def days_per_unit(self) -> float:
@@ -158,15 +176,6 @@ class Model:
                     "Give that state's start a parameter, such as I0, and use that."
                 )
         return initial
-
-
-def _with_parameters(tables: dict[str, Any], given: Iterable[str]) -> dict[str, Any]:
-    declared = tables.get("parameters", {})
-    if not isinstance(declared, dict):
-        return tables
-    families = set(map(family, declared))
-    new: dict[str, Any] = {key: {} for key in given if family(key) not in families}
-    return {**tables, "parameters": declared | new} if new else tables
 
 
 def built_in_models() -> list[str]:

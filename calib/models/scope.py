@@ -11,6 +11,7 @@ from calib.models.expr import TIME, Expr, call, number, total
 from calib.models.syntax import Tree, parse
 
 MOST_TERMS = 1_000_000
+SUMMARIES = ("mean", "first", "last")  # of a data series, as in mean(IIP)
 Indices = Mapping[str, int]
 
 
@@ -75,12 +76,18 @@ class Scope:
         free = list(dict.fromkeys(a.text for a in tree.args if a.kind == "name" and a.text in self.ranges))
         if math.prod(self.ranges[index] for index in free) > 10_000:
             raise InputError("this stands for over 10,000 names, the limit. Use smaller sizes.")
-        names = {}
+        names: dict[str, Indices] = {}
         for values in product(*(range(1, self.ranges[index] + 1) for index in free)):
             at = dict(zip(free, values, strict=True))
             if where is None or self._holds(parse(where), at):
                 names[self._full_name(tree, at)] = at
         return names
+
+    def with_numbers(self, numbers: Mapping[str, float]) -> "Scope":
+        """A copy that also knows these numbers, where their names are not taken."""
+        scope = Scope({}, self.ranges)
+        scope.known = {name: number(value) for name, value in numbers.items()} | self.known
+        return scope
 
     def read(self, text: str | float, at: Indices | None = None) -> Expr:
         return self._build(parse(text), at or {}) if isinstance(text, str) else number(text)
@@ -133,6 +140,8 @@ class Scope:
             )
         if tree.kind == "call" and tree.text == "sum":
             return total(term for _, term in self.terms(tree, at))
+        if tree.kind == "call" and tree.text in SUMMARIES:
+            return self.lookup(f"{tree.text}({tree.args[0].text})")
         args = [self._build(arg, at) for arg in tree.args]
         if tree.kind == "negate":
             return -args[0]
@@ -163,6 +172,9 @@ class Scope:
 
     def _unknown(self, name: str) -> str:
         names = list(dict.fromkeys([*self.known, *self.pending]))
+        if name.endswith(")"):
+            hint = suggest(name, [other for other in names if other.endswith(")")])
+            return f"{name} needs a data series of that name, and works in a fit's [parameters] only. {hint}"
         if name in self.ranges:
             return f"the index '{name}' has no value here. Put it in the key, or write sum({name}, ...)."
         if kin := [other for other in names if family(other) == family(name)]:

@@ -118,3 +118,18 @@ class _Parser:
         if self.token != closer:
             self.fail(f"'{closer}' or an operator")
         self.take()
+
+
+def split_call(text: str) -> tuple[str, list[str]]:
+    """The name and the arguments' text of a distribution, such as `negative-binomial(1 / phi)`."""
+    name, bracket, rest = text.strip().partition("(")
+    if bracket and not rest.endswith(")"):
+        raise InputError(f"cannot read \"{text[:120]}\": expected it to end with ')'.")
+    arguments, depth = [""], 0
+    for character in rest[:-1]:
+        depth += (character in "([") - (character in ")]")
+        if character == "," and depth == 0:
+            arguments.append("")
+        else:
+            arguments[-1] += character
+    return name.strip(), [argument.strip() for argument in arguments] if rest[:-1].strip() else []

@@ -32,7 +32,9 @@ def load(ir: str) -> int:
     with _LOCK:
         cpu, features = _processor()
         triple = llvm.get_process_triple()
-        key = hashlib.sha256("\n".join([llvmlite.__version__, triple, cpu, features, ir]).encode()).hexdigest()
+        key = hashlib.sha256(
+            "\n".join([llvmlite.__version__, triple, cpu, features, ir]).encode()
+        ).hexdigest()
         if key not in _LOADED:
             target = llvm.Target.from_triple(triple)
             machine = target.create_target_machine(cpu, features, opt=2, jit=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from calib.models.expr import TIME, ZERO, Expr, call, substitute, symbol, total
 from calib.solve.llvm_ir import Writer
-from calib.solve.steppers import EXPLICIT, rodas, runge_kutta
+from calib.solve.steppers import EXPLICIT, adams, rodas, runge_kutta
 from calib.solve.system import SEGMENT_START, System
 
 # `parameters` is (block, column, lane) and `out` is (block, output, record, lane).
@@ -25,7 +25,9 @@ class Kernel:
     def __init__(self, system: System, method: str, lanes: int) -> None:
         self.system, self.method = system, method
         self.w = Writer(lanes, ARGUMENTS)
-        self.y = [symbol(name) for name in system.states] + [symbol(f"@sum{n}") for n in range(len(system.sums))]
+        self.y = [symbol(name) for name in system.states] + [
+            symbol(f"@sum{n}") for n in range(len(system.sums))
+        ]
         self.slots: dict[Expr, str] = {}
 
     def prepare(self) -> list[Expr]:
@@ -116,7 +118,9 @@ class FixedStep(Kernel):
     """Equal steps within each segment, the same in every lane."""
 
     def prepare(self) -> list[Expr]:
-        self.changes = dict(zip(self.y, runge_kutta(self.system, EXPLICIT[self.method], self.y, STEP), strict=True))
+        self.changes = dict(
+            zip(self.y, runge_kutta(self.system, EXPLICIT[self.method], self.y, STEP), strict=True)
+        )
         return list(self.changes.values())
 
     def cross(self, segment: str, length: str) -> None:
@@ -130,6 +134,29 @@ class FixedStep(Kernel):
             w.bind(TIME, w.compute([SEGMENT_START + done * STEP])[0])
             self.fetch()
             self.assign(list(self.changes), list(self.changes.values()))
+
+
+class Multistep(FixedStep):
+    """Adams-Bashforth-Moulton. RK4 takes the first three steps, and three more whenever the step changes."""
+
+    def prepare(self) -> list[Expr]:
+        past = [[symbol(f"@past{age}:{n}") for n in range(len(self.y))] for age in range(3)]
+        last_step, run = symbol("@last_step"), symbol("@run")
+        for name in (last_step, run, *past[0], *past[1], *past[2]):
+            self.declare(name, ZERO)
+        slopes = [self.system.slopes(TIME, self.y), *past]
+        known = call("if_positive", call("abs", STEP - last_step) - 1e-9 * STEP, 0, run)
+        steps = (
+            adams(self.system, self.y, STEP, slopes),
+            runge_kutta(self.system, EXPLICIT["rk4"], self.y, STEP),
+        )
+        self.changes = {last_step: STEP, run: known + 1}
+        self.changes |= {
+            y: call("if_positive", known - 2, a, b) for y, a, b in zip(self.y, *steps, strict=True)
+        }
+        for names, newer in zip(past, slopes, strict=False):
+            self.changes |= zip(names, newer, strict=True)
+        return list(self.changes.values())
 
 
 class Adaptive(Kernel):
@@ -186,4 +213,8 @@ class Adaptive(Kernel):
             self.assign(self.y[:1], [call("if_positive", _BUDGET, self.y[0], float("nan"))])
 
 
-KERNELS: dict[str, type[Kernel]] = {**dict.fromkeys(EXPLICIT, FixedStep), "rodas": Adaptive}
+KERNELS: dict[str, type[Kernel]] = {
+    **dict.fromkeys(EXPLICIT, FixedStep),
+    "abm4": Multistep,
+    "rodas": Adaptive,
+}

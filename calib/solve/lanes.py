@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.errors import InputError
 from calib.solve.compiler import load
 from calib.solve.kernel import KERNELS
 from calib.solve.system import System, Timeline
@@ -30,8 +31,11 @@ class Solver:
         # A small system has too little independent arithmetic to keep the core busy with one vector.
         self.lanes = 16 if len(system.states) <= 8 else 8
         self._kernels: dict[str, Callable[..., None]] = {}
+        self._refused: set[str] = set()
         line = timeline
-        self._tables = [a.ctypes.data for a in (line.starts, line.lengths, line.recorded, line.shape, line.columns)]
+        self._tables = [
+            a.ctypes.data for a in (line.starts, line.lengths, line.recorded, line.shape, line.columns)
+        ]
 
     def __call__(self, parameters: np.ndarray, scheme: Scheme) -> np.ndarray:
         """From (set, parameter) to (set, output, record). A set that fails gives NaN or infinity."""
@@ -48,6 +52,15 @@ class Solver:
             *(packed.ctypes.data, out.ctypes.data, steps.ctypes.data, *self._tables),
         )
         return out.transpose(0, 3, 1, 2).reshape(blocks * lanes, outputs, records)[:count]
+
+    def can_use(self, method: str) -> bool:
+        """False for the stiff method on a system too large for it."""
+        if method not in self._refused:
+            try:
+                self._kernel(method)
+            except InputError:
+                self._refused.add(method)
+        return method not in self._refused
 
     def _kernel(self, method: str) -> Callable[..., None]:
         if method not in self._kernels:

@@ -131,7 +131,9 @@ class Writer:
         if op == "exponent":
             field = let(f"lshr {bits} {let(f'bitcast {real} {a} to {bits}')}, splat (i64 52)")
             placed = let(f"or {bits} {field}, splat (i64 {0x4330000000000000})")
-            return let(f"fsub {real} {let(f'bitcast {bits} {placed} to {real}')}, {self.constant(2**52 + 1023)}")
+            return let(
+                f"fsub {real} {let(f'bitcast {bits} {placed} to {real}')}, {self.constant(2**52 + 1023)}"
+            )
         if op in _INTRINSICS:
             return self.intrinsic(f"{_INTRINSICS[op]}.v{self.lanes}f64", real, real, a)
         return self._lane_by_lane(op, a)

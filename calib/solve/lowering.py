@@ -1,7 +1,7 @@
 """Rewrites exp, log, sin, cos and powers as polynomials, since a library call handles one lane at a time."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from calib.models.expr import ONE, Expr, call, number, rewrite
 
@@ -64,7 +64,7 @@ def _power(x: Expr, y: Expr) -> Expr:
     return call("if_positive", -x, negative, size)
 
 
-_RULES = {
+_RULES: dict[str, Callable[..., Expr]] = {
     "exp": _exp,
     "log": _log,
     "sin": lambda x: _sine(x, 0.0),

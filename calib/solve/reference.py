@@ -13,35 +13,44 @@ from calib.solve.compiler import load
 from calib.solve.llvm_ir import Writer
 from calib.solve.system import SEGMENT_START, System, Timeline
 
+TOLERANCE = 1e-11
 _LOCK = threading.Lock()  # older SciPy keeps LSODA's state in globals
 
 
-def reference(system: System, timeline: Timeline, parameters: np.ndarray, tolerance: float = 1e-10) -> np.ndarray:
+def reference(system: System, timeline: Timeline, parameters: np.ndarray) -> np.ndarray:
     """(output, record), as a Solver gives for one set; NaN if the solve fails."""
+    path, context = reference_path(system, timeline, parameters)
+    count, kept = len(system.states), timeline.recorded == 1
+    known = context | dict(zip(system.states, path.T, strict=False))
+    values = evaluator(system.values)({"t": timeline.records} | {name: v[kept] for name, v in known.items()})
+    firsts = np.concatenate([[0], np.flatnonzero(kept)[:-1] + 1])
+    sums = np.add.reduceat(path[:, count:], firsts, axis=0).T
+    outputs = np.array([*(np.broadcast_to(value, kept.sum()) for value in values), *sums])
+    return outputs if np.isfinite(path).all() else outputs * np.nan
+
+
+def reference_path(
+    system: System, timeline: Timeline, parameters: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """States and sums at each segment's end, NaN after a failure; and the other symbols' values in each."""
     names = [*system.parameters, SEGMENT_START.value]
     names += [f"@{part}:{track}" for track in system.tracks for part in ("level", "slope")]
     lines = timeline.lines(parameters).reshape(len(timeline.starts), -1)
     fixed = np.tile(parameters[: len(system.parameters)], (len(lines), 1))
     context = np.column_stack([fixed, timeline.starts, lines])
-    start = evaluator(system.initial)({"t": 0.0, **dict(zip(names, context[0], strict=True))})
-    start = np.array([*start, *[0.0] * len(system.sums)], dtype=float)
-    count, slopes = len(system.states), _compile(system, names)
+    initial = evaluator(system.initial)({"t": 0.0, **dict(zip(names, context[0], strict=True))})
+    start = np.array([*initial, *[0.0] * len(system.sums)], dtype=float)
+    slopes = _compile(system, names)
 
     # An epidemic regrows from its tiniest numbers, so try first for relative accuracy at any size.
     for floor in (1e-40, 1e-18, 1e-12):
         absolute = np.full(len(start), floor * (np.abs(start).max() or 1.0))
         with _LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            path = _integrate(slopes, start, timeline, context, rtol=tolerance, atol=absolute, count=count)
+            path = _integrate(slopes, start, timeline, context, TOLERANCE, absolute, len(system.states))
         if np.isfinite(path).all():
             break
-
-    kept = timeline.recorded == 1
-    known = dict(zip([*system.states, *names], [*path[kept, :count].T, *context[kept].T], strict=True))
-    values = evaluator(system.values)({"t": timeline.records, **known})
-    firsts = np.concatenate([[0], np.flatnonzero(kept)[:-1] + 1])
-    sums = np.add.reduceat(path[:, count:], firsts, axis=0).T
-    return np.array([*(np.broadcast_to(v, kept.sum()) for v in values), *sums]) + 0 * path[:, :count].sum()
+    return path, dict(zip(names, context.T, strict=True))
 
 
 def _integrate(
@@ -71,7 +80,9 @@ def _integrate(
         floors = atol.copy()
         floors[count:] += 1e-3 * rtol * length * np.abs(rates(y, begin)[count:])
         ends = [begin, begin + length]
-        ys, info = odeint(rates, y, ends, rtol=rtol, atol=floors, tcrit=ends[1:], mxstep=50_000, full_output=True)
+        ys, info = odeint(
+            rates, y, ends, rtol=rtol, atol=floors, tcrit=ends[1:], mxstep=50_000, full_output=True
+        )
         if "successful" not in info["message"] or not np.isfinite(ys[1]).all():
             break
         path[s] = ys[1]

@@ -52,6 +52,14 @@ def runge_kutta(system: System, tableau: Tableau, y: Sequence[Expr], h: Expr) ->
     return _advance(y, [h * b for b in tableau.b], ks)
 
 
+def adams(system: System, y: Sequence[Expr], h: Expr, slopes: Sequence[Sequence[Expr]]) -> list[Expr]:
+    """Adams-Bashforth-Moulton of order 4, corrected once. `slopes` are the last four, the newest first."""
+    predicted = _advance(y, [h * (w / 24) for w in (55, -59, 37, -9)], slopes)
+    return _advance(
+        y, [h * (w / 24) for w in (9, 19, -5, 1)], [system.slopes(TIME + h, predicted), *slopes[:3]]
+    )
+
+
 _LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
 _RODAS_A: list[list[float]] = [
     [],

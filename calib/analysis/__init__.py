@@ -1,0 +1,1 @@
+"""From a problem to estimates, and what can be said of them."""

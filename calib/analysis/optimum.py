@@ -1,0 +1,146 @@
+"""Runs an optimiser, polishes its answer on a fine step, and checks it with the independent solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib.analysis.failure import explain_failure
+from calib.analysis.settings import Settings
+from calib.errors import InputError
+from calib.methods.anneal import anneal
+from calib.methods.descent import FLAT, descend, promise
+from calib.methods.lm import levenberg_marquardt
+from calib.methods.search import search
+from calib.methods.target import SAME_COST, Field, Progress, silent
+from calib.problem import Problem, accuracy
+from calib.problem.objective import Effort, Objective
+from calib.problem.space import Space
+from calib.solve import Scheme
+
+OPTIMISERS: dict[str, Callable[..., Field]] = {"search": search, "anneal": anneal, "lm": levenberg_marquardt}
+FINE = 1e-7  # the solver error aimed at in the polish, as a share of the peak
+ALLOWED = 1e-5  # and the most that passes the check
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """`rivals` are the best points of the search, as values, with their costs."""
+
+    values: np.ndarray
+    objective: Objective
+    stationary: bool
+    error: float
+    starts: dict[str, Any] | None = None
+    rivals: Field | None = None
+
+    @property
+    def x(self) -> np.ndarray:
+        return np.clip(
+            self.objective.space.coordinates(self.values), self.objective.lower, self.objective.upper
+        )
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.objective.scheme
+
+
+def optimise(
+    problem: Problem, settings: Settings, method: str, effort: Effort, progress: Progress = silent
+) -> Optimum:
+    if not any(observed.seen.any() for observed in problem.observed):
+        raise InputError("the observed series hold no values, so there is nothing to fit. Check from and to.")
+    scheme = accuracy.robust(problem)
+    if not problem.unknowns:
+        field, space = Field.ranked(np.empty((1, 0)), np.zeros(1)), Space([])
+    else:
+        space = Space(problem.unknowns, wide=method != "lm")
+        objective = Objective(problem, space, scheme, effort)
+        if method == "lm":
+            objective.focus(objective.start)
+        field = OPTIMISERS[method](
+            objective, getattr(settings, method), np.random.default_rng(settings.seed), progress
+        )
+    rivals = Field(space.values(field.x), field.cost, field.origin).best(32)
+
+    progress("polishing and checking", 1.0)
+    # A point that only a coarse step could solve is no answer; fall back on the next.
+    for values in rivals.x[np.isfinite(rivals.cost)][:8]:
+        if found := polish(problem, values, effort, settings.lm.iterations if method == "lm" else 1000):
+            break
+    else:
+        raise explain_failure(problem, everywhere=method != "lm")
+    starts = None
+    if method != "lm" and problem.unknowns:
+        tried = settings.search.starts if method == "search" else settings.anneal.chains
+        starts = {"tried": tried, "at_best": rivals.origins_at_best, "within": SAME_COST}
+    return Optimum(found.values, found.objective, found.stationary, found.error, starts, rivals)
+
+
+def polish(problem: Problem, values: np.ndarray, effort: Effort, iterations: int = 1000) -> Optimum | None:
+    """Descend on ever finer solvers until the point is stationary and the check passes. None if it fails."""
+    if not _solved(problem, values):
+        return None
+    found, schemes = None, []
+    for attempt in range(4):
+        tolerance = FINE / 10**attempt
+        scheme = accuracy.choose(problem, values[None], tolerance)
+        # Stuck twice on a fixed step: it may be leaning on that step's limit of stability.
+        if attempt >= 2 and problem.solver.method == "auto" and accuracy.robust(problem).step is None:
+            scheme = accuracy.stiff(tolerance)
+        if scheme in schemes:
+            continue
+        schemes.append(scheme)
+        objective, stationary = Objective(problem, Space(problem.unknowns), scheme, effort), True
+        if problem.unknowns:
+            values, stationary = _descend(objective, values, iterations if attempt < 2 else iterations // 10)
+        if not (truth := _solved(problem, values)):
+            break
+        error = float(accuracy.errors(problem.predict(values[None], scheme), truth)[0])
+        if not np.isfinite(objective.cost(objective.space.coordinates(values)[None])[0]):
+            continue
+        found = Optimum(values, objective, stationary, error)
+        if error <= ALLOWED / 10 and (stationary or iterations < 1000):
+            break
+    return found
+
+
+def optimum_at(problem: Problem, values: np.ndarray, effort: Effort | None = None) -> Optimum:
+    """These values as they are, on a fine solver whose error there is measured."""
+    objective = Objective(
+        problem, Space(problem.unknowns), accuracy.choose(problem, values[None], FINE), effort
+    )
+    truth = _solved(problem, values)
+    error = accuracy.errors(problem.predict(values[None], objective.scheme), truth)[0] if truth else np.inf
+    optimum = Optimum(values, objective, True, float(error))
+    objective.focus(optimum.x)
+    return optimum
+
+
+def _solved(problem: Problem, values: np.ndarray) -> list[np.ndarray] | None:
+    with np.errstate(all="ignore"):
+        truth = problem.predict(values[None], None)
+    seen = (curve[0, observed.seen] for curve, observed in zip(truth, problem.observed, strict=True))
+    return truth if all(np.isfinite(curve).all() for curve in seen) else None
+
+
+def _descend(own: Objective, values: np.ndarray, iterations: int) -> tuple[np.ndarray, bool]:
+    """Logs cross long valleys fastest; the parameters' own scales reach a bound at zero, and leave it."""
+    wide = Objective(own.problem, Space(own.problem.unknowns, wide=True), own.scheme, own.effort)
+    for done in range(0, iterations, 100):
+        for objective in (wide, own) if wide.space.widened.any() else (own,):
+            x = np.clip(objective.space.coordinates(values), objective.lower, objective.upper)
+            objective.focus(x)
+            before = objective.cost(x[None])
+            field = descend(
+                objective, Field.ranked(x[None], before), min(100, iterations - done), 1e-9, precise=True
+            )
+            values = objective.space.values(field.x[0])
+        if not np.isfinite(field.cost[0]):
+            break
+        if before[0] - field.cost[0] < 100 * FLAT and promise(own, field.x[0]) < FLAT:
+            return values, True
+        if before[0] - field.cost[0] < 1e-9:
+            break
+    return values, False

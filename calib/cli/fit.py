@@ -1,0 +1,51 @@
+"""calib fit"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calib.cli.options import INTERRUPTED, NOT_CONVERGED, Changes, Out, Seed, Workers
+from calib.cli.progress import progress_bar
+from calib.errors import InputError
+
+
+def fit(
+    fits: Annotated[
+        list[str], typer.Argument(metavar="FIT...", help="Fit files, or names of ones that ship.")
+    ],
+    out: Out = None,
+    method: Annotated[str | None, typer.Option(metavar="M", help="search, lm, anneal or mcmc.")] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with an MCMC run that was stopped.")
+    ] = False,
+) -> None:
+    """Fit a model to data, and write a result folder with a report.
+
+    With several fits, --out holds a folder for each. The exit status is 3 if any did not converge.
+
+    Example: calib fit goiania --set model.sizes.k=5 --seed 2
+    """
+    from calib.run.fitting import run
+    from calib.run.job import Job
+
+    with progress_bar() as progress:
+        jobs = [Job.of(source, changes or (), {"method": method, "seed": seed}, progress) for source in fits]
+    if len({job.name for job in jobs}) < len(jobs):
+        raise InputError(
+            "two of these fits have the same name, so they would share a folder. Run them apart."
+        )
+    converged = True
+    for job in jobs:
+        folder = out if out and len(jobs) == 1 else (out or Path("reports")) / job.name
+        with progress_bar() as progress:
+            result = run(job, workers, folder, resume, progress)
+        print(f"{result}\n\nReport: {folder / 'report.html'}" + "\n" * (job is not jobs[-1]))
+        if result.status == "interrupted":
+            raise typer.Exit(INTERRUPTED)
+        converged &= result.converged
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)

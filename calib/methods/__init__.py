@@ -1,0 +1,1 @@
+"""Optimisers and samplers. They see a Target, and know nothing of epidemics."""

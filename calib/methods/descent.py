@@ -1,0 +1,81 @@
+"""Levenberg-Marquardt for many points in lock-step, inside a box.
+
+Damping is the same in every coordinate, measured in spans, which suits models with many weakly determined
+directions (Transtrum and Sethna 2012). A Jacobian costs one solve for each coordinate, so each is used well:
+for several dampings, and for corrections that bend the step along a curved valley.
+"""
+
+import numpy as np
+
+from calib.methods.target import Field, Target
+
+_LONGEST_STEP = 1.5  # in spans
+_CORRECTIONS = 5
+FLAT = 1e-4  # a point is stationary when no coordinate promises more log-likelihood than this
+
+
+def descend(
+    target: Target, field: Field, iterations: int, gain: float = 1e-3, precise: bool = False
+) -> Field:
+    """Improve each point until its steps gain less than `gain`, or for that many iterations."""
+    x, cost = field.x.copy(), np.full(len(field.x), np.inf)
+    factors = 10.0 ** (np.arange(-2, 2, 0.5) if precise else np.array([-0.7, 0.3]))
+    damping, idle = np.full(len(x), 10.0), np.zeros(len(x), int)
+    for _ in range(iterations):
+        if not len(going := np.flatnonzero(idle < 3)):
+            break
+        dampings = damping[going, None] * factors
+        cost[going], trials, costs = _try(target, x[going], dampings, precise)
+        pick = np.arange(len(going)), costs.argmin(axis=1)
+        better = costs[pick] < cost[going]
+        idle[going] = np.where(costs[pick] < cost[going] - gain, 0, idle[going] + 1)
+        damping[going] = np.clip(np.where(better, dampings[pick], dampings[:, -1] * 30), 1e-10, 1e30)
+        x[going[better]], cost[going[better]] = trials[pick][better], costs[pick][better]
+    return Field.ranked(x, cost, field.origin)
+
+
+def promise(target: Target, x: np.ndarray) -> float:
+    """The most that moving any one coordinate, by up to a span and within the box, is predicted to gain."""
+    _, (residuals,), (jacobian,) = target.linearise(x[None], precise=True)
+    with np.errstate(all="ignore"):
+        span, slope, bend = target.span(x), jacobian @ residuals, (jacobian**2).sum(axis=1)
+        move = np.clip(
+            -slope / (bend + 1e-300), np.maximum(target.lower - x, -span), np.minimum(target.upper - x, span)
+        )
+        gains = -slope * move - bend * move**2 / 2
+    return float(gains.max()) if np.isfinite(gains).all() else np.inf
+
+
+@np.errstate(all="ignore")
+def _try(
+    target: Target, x: np.ndarray, dampings: np.ndarray, precise: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cost at x, and the best point found for each damping with its cost."""
+    here, residuals, jacobian = target.linearise(x, precise)
+    slope = (jacobian @ residuals[..., None])[..., 0]
+    span = target.span(x)
+    # A coordinate slows as it nears the bound that it is heading for (Coleman and Li 1996).
+    room = np.where(slope > 0, x - target.lower, target.upper - x) / span
+    scale = np.where(np.isfinite(slope), span * np.sqrt(np.minimum(room, 1)), 0.0)
+    jacobian = np.clip(np.nan_to_num(jacobian * scale[..., None]), -1e50, 1e50)
+    matrices = np.repeat((jacobian @ jacobian.transpose(0, 2, 1))[:, None], dampings.shape[1], axis=1)
+    diagonal = np.einsum("...ii->...i", matrices)
+    diagonal *= 1 + 1e-13  # keeps it regular where the damping is lost in rounding
+    diagonal += dampings[..., None]
+    sizes = np.sqrt(diagonal[..., None]) * np.sqrt(diagonal[..., None, :])
+    inverses = np.linalg.inv(matrices / sizes) / sizes
+
+    x, scale, span = x[:, None], scale[:, None], span[:, None]
+    trials = np.repeat(x, dampings.shape[1], axis=1)
+    best, least = trials.copy(), np.full(dampings.shape, np.inf)
+    residuals = residuals[:, None]
+    for _ in range(_CORRECTIONS):
+        moved = np.where(scale > 0, (trials - x) / scale, 0)
+        pull = residuals @ jacobian.transpose(0, 2, 1) + dampings[..., None] * moved
+        step = np.nan_to_num(-(inverses @ pull[..., None])[..., 0] * scale / span)
+        step /= np.maximum(1, np.abs(step).max(axis=2, keepdims=True) / _LONGEST_STEP)
+        trials = np.clip(trials + step * span, target.lower, target.upper)
+        costs, residuals = target.residuals(trials.reshape(-1, x.shape[2]))
+        costs, residuals = costs.reshape(dampings.shape), residuals.reshape(*dampings.shape, -1)
+        best[costs < least], least = trials[costs < least], np.minimum(costs, least)
+    return here, best, least

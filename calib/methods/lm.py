@@ -1,0 +1,77 @@
+"""Levenberg-Marquardt from one start, by lmfit (MINPACK; Moré 1978), with the Jacobian from the lanes."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field as Option
+
+from calib.methods.target import Field, Progress, Target
+from calib.schema import Table
+
+
+class LmOptions(Table):
+    iterations: int = Option(default=1000, ge=1)
+
+
+def levenberg_marquardt(
+    target: Target, options: LmOptions, rng: np.random.Generator, progress: Progress
+) -> Field:
+    import lmfit
+
+    progress("Levenberg-Marquardt", 0.0)
+    start = _inside(target, target.start)
+    (cost,), (first,) = target.residuals(start[None])
+    if not np.isfinite(cost):
+        return Field.ranked(start[None], np.array([np.inf]))
+    target = target.accurate_at(start[None], 1e-8)
+    # lmfit's bounds transform adds 1 to a distance, so it is given coordinates of about that size.
+    span = np.minimum(target.span(start), np.minimum(start - target.lower, target.upper - start))
+    parameters = lmfit.Parameters()
+    for n, (value, low, high) in enumerate(
+        zip(start / span, target.lower / span, target.upper / span, strict=True)
+    ):
+        parameters.add(f"x{n}", value, min=low, max=high)
+    floor = min(cost, 0) - first @ first - 100 * len(first)
+
+    def point(given: Any) -> np.ndarray:
+        return np.clip(np.array(list(given.valuesdict().values())) * span, target.lower, target.upper)[None]
+
+    def residuals(given: Any) -> np.ndarray:
+        """One more row makes the sum of squares follow the cost, whatever the likelihood."""
+        (cost,), (rows,) = target.residuals(point(given))
+        if not np.isfinite(cost + rows @ rows):
+            return np.full(len(rows) + len(start) + 1, 1e100)
+        squares = 2 * max(cost - floor, 1)
+        rows = rows * min(1, np.sqrt(squares / (rows @ rows + 1e-300)))
+        return np.r_[rows, np.sqrt(max(squares - rows @ rows, 0)), np.zeros(len(start))]
+
+    def jacobian(given: Any) -> np.ndarray:
+        slopes = np.nan_to_num(
+            target.linearise(point(given), precise=True)[2][0].T * span, posinf=0, neginf=0
+        )
+        return np.vstack([slopes, np.zeros((len(start) + 1, len(start)))])
+
+    with np.errstate(all="ignore"):
+        found = lmfit.minimize(
+            residuals,
+            parameters,
+            "leastsq",
+            Dfun=jacobian,
+            ftol=1e-13,
+            xtol=1e-10,
+            factor=1.0,
+            max_nfev=options.iterations,
+        )
+    x = np.vstack([point(found.params), start])
+    return Field.ranked(x, target.cost(x)).best(1)
+
+
+def _inside(target: Target, x: np.ndarray) -> np.ndarray:
+    """A start on a bound moves in by whichever distance costs least: lmfit cannot leave a bound."""
+    inward = (x <= target.lower).astype(float) - (x >= target.upper)
+    if not inward.any():
+        return x
+    reach = np.minimum(target.span(x), (target.upper - target.lower) / 2)
+    tries = x + np.outer(10.0 ** -np.arange(0, 12, 0.5), inward * reach)
+    costs = target.cost(tries)
+    return tries[np.argmax(costs <= costs.min() + 0.5)]

@@ -1,0 +1,70 @@
+"""What an optimiser asks of the thing that it minimises, and what it hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+Progress = Callable[[str, float], None]
+SAME_COST = 0.5  # optima within this much log-likelihood count as equally good
+
+
+def silent(what: str, done: float) -> None:
+    """The Progress that shows nothing."""
+
+
+class Target(Protocol):
+    """A cost in units of log-likelihood, over a box. Points are rows; a point that fails costs infinity."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    start: np.ndarray
+
+    def span(self, x: np.ndarray) -> np.ndarray:
+        """What counts as a large move in each coordinate."""
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Points spread over everything plausible."""
+
+    def cost(self, x: np.ndarray) -> np.ndarray: ...
+
+    def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cost, and residuals r as (point, row)."""
+
+    def linearise(self, x: np.ndarray, precise: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cost, r, and J as (point, coordinate, row): J r is the gradient and J J' the curvature."""
+
+    def relaxed(self) -> Sequence[Target]:
+        """Easier versions of the cost, the easiest first."""
+
+    def accurate_at(self, x: np.ndarray, tolerance: float) -> Target:
+        """The cost, computed just well enough near these points."""
+
+
+@dataclass(frozen=True)
+class Field:
+    """Points with their costs, best first. `origin` numbers the independent start that each came from."""
+
+    x: np.ndarray
+    cost: np.ndarray
+    origin: np.ndarray
+
+    @classmethod
+    def ranked(cls, x: np.ndarray, cost: np.ndarray, origin: np.ndarray | None = None) -> Field:
+        order = np.argsort(cost, kind="stable")
+        return cls(x[order], cost[order], (np.arange(len(x)) if origin is None else origin)[order])
+
+    def best(self, count: int) -> Field:
+        """At most that many of the points that did not fail, but at least one point."""
+        count = max(1, min(count, int(np.isfinite(self.cost).sum())))
+        return Field(self.x[:count], self.cost[:count], self.origin[:count])
+
+    def __add__(self, other: Field) -> Field:
+        return Field.ranked(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @property
+    def origins_at_best(self) -> int:
+        return len(set(self.origin[self.cost <= self.cost[0] + SAME_COST]))

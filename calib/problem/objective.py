@@ -1,0 +1,175 @@
+"""A problem as the methods see it: points in; costs, gradients and curvatures out."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.problem import accuracy
+from calib.problem.likelihood import RELAXED, Likelihood
+from calib.problem.problem import Problem
+from calib.problem.space import Space
+from calib.problem.workers import in_pieces
+from calib.solve import Scheme
+
+Linear = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass
+class Effort:
+    """Shared by all the objectives of one run."""
+
+    workers: int = 1
+    evaluations: int = 0
+
+
+class Objective:
+    """The cost is minus the log-likelihood and the log prior; infinite where the solve fails."""
+
+    def __init__(self, problem: Problem, space: Space, scheme: Scheme, effort: Effort | None = None) -> None:
+        self.problem, self.space, self.scheme, self.effort = problem, space, scheme, effort or Effort()
+        self.likelihood = Likelihood(problem.observed)
+        self.lower, self.upper, self.span, self.draw = space.lower, space.upper, space.span, space.draw
+        self.start = space.coordinates(problem.start)
+        self._seen = [slice(None) if one.seen.all() else one.seen for one in problem.observed]
+
+    def relaxed(self) -> list[Objective]:
+        """Easier versions of this cost, the easiest first."""
+        versions = [copy.copy(self) for _ in RELAXED]
+        for version, shape in zip(versions, RELAXED, strict=True):
+            version.likelihood = Likelihood(self.problem.observed, shape)
+        return versions
+
+    def accurate_at(self, x: np.ndarray, tolerance: float) -> Objective:
+        """This cost, solved just well enough for most of these points."""
+        version = copy.copy(self)
+        version.scheme = accuracy.choose(self.problem, self.space.values(x), tolerance, share=0.8)
+        return version
+
+    def cost(self, x: np.ndarray) -> np.ndarray:
+        self.effort.evaluations += len(x)
+        return np.concatenate(in_pieces(self._cost, x, self._rows(128), self.effort.workers))
+
+    def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Cost and weighted residuals: the data's, then one for each prior."""
+        self.effort.evaluations += len(x)
+        pieces = in_pieces(self._residuals, x, self._rows(128), self.effort.workers)
+        cost, residuals = map(np.concatenate, zip(*pieces, strict=True))
+        return cost, residuals
+
+    def linearise(self, x: np.ndarray, precise: bool = False, expected: bool = False) -> Linear:
+        """With `expected`, the curvature is the Fisher information."""
+        solves = 1 + x.shape[1] * (1 + precise)
+        self.effort.evaluations += len(x) * solves
+        most = max(1, self._rows(512) // solves)
+        pieces = in_pieces(
+            lambda piece: self._linearise(piece, precise, expected), x, most, self.effort.workers
+        )
+        cost, residuals, jacobian = map(np.concatenate, zip(*pieces, strict=True))
+        return cost, residuals, jacobian
+
+    def focus(self, x: np.ndarray) -> None:
+        """Shrink the span of each linear coordinate to what the curves are sensitive to near x.
+
+        A rate of 1e-9 bounded by 0 and 1 needs differences far below the size that its bounds suggest.
+        """
+        space, factors = self.space, 10.0 ** -np.arange(13)
+        for n in np.flatnonzero(space.linear & (np.abs(x) < space.typical)):
+            moves = np.r_[0, space.typical[n] * factors] * (
+                1 if x[n] + space.typical[n] <= self.upper[n] else -1
+            )
+            self.effort.evaluations += len(moves)
+            with np.errstate(all="ignore"):
+                means, arguments = self._curves(space.values(x + np.outer(moves, np.arange(len(x)) == n)))
+                parts = [*means, *(a for a in arguments if len(a) > 1)]
+                change = np.max(
+                    [
+                        np.abs(p[1:] - p[0]).max(axis=1, initial=0) / (np.abs(p[0]).max(initial=0) + 1e-300)
+                        for p in parts
+                    ],
+                    axis=0,
+                )
+            space.typical[n] *= min(1, 10 * factors[change < 0.3].max(initial=factors[-1]))
+
+    def _rows(self, usual: int) -> int:
+        """Rows to a piece: `usual` for a solve of typical cost, more for a cheap one."""
+        timeline = self.problem.curves.timeline
+        steps = timeline.steps(self.scheme.step).sum() if self.scheme.step else 2000
+        return usual * int(np.clip(4000 // (1 + steps * len(self.problem.model.states)), 1, 16))
+
+    def _curves(self, values: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        means = self.problem.predict(values, self.scheme)
+        arguments = self.problem.noise_arguments(values)
+        return (
+            [mean[:, seen] for mean, seen in zip(means, self._seen, strict=True)],
+            [a[:, seen] if a.shape[1] > 1 else a for a, seen in zip(arguments, self._seen, strict=True)],
+        )
+
+    def _cost(self, x: np.ndarray) -> np.ndarray:
+        values = self.space.values(x)
+        cost = self.likelihood.cost(*self._curves(values)) - self.space.log_prior(values).sum(axis=1)
+        return np.where(np.isfinite(cost), cost, np.inf)
+
+    def _offsets(self, x: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+        """Two small moves for each coordinate: either side of it, or both inward from a bound."""
+        h = np.minimum(size * self.span(x), (self.upper - self.lower) / 4)
+        near = np.where(x + 2 * h > self.upper, -h, h)
+        return near, np.where((x - near < self.lower) | (x - near > self.upper), 2 * near, -near)
+
+    def _priors(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The priors' cost, and a residual and its slope for each; exact for a prior that is normal here."""
+        space, chosen = self.space, self.space.has_prior
+        if not chosen.any():
+            return np.zeros(len(x)), x[:, chosen], x[:, chosen]
+        near, far = self._offsets(x, 1e-4)
+        cost, one, two = -space.log_prior(space.values(np.stack([x, x + near, x + far])))
+        one, two = (one - cost) / near, (two - cost) / far
+        weight = np.sqrt(np.maximum(2 * (two - one) / (far - near), 1e-2 / self.span(x) ** 2))
+        return (
+            cost.sum(axis=1),
+            ((far * one - near * two) / (far - near) / weight)[:, chosen],
+            weight[:, chosen],
+        )
+
+    def _residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means, arguments = self._curves(self.space.values(x))
+        prior, pulls, _ = self._priors(x)
+        cost = self.likelihood.cost(means, arguments) + prior
+        residuals = [residual for residual, _ in self.likelihood.weighted(means, arguments)]
+        return np.where(np.isfinite(cost), cost, np.inf), np.hstack([*residuals, pulls])
+
+    def _linearise(self, x: np.ndarray, precise: bool, expected: bool) -> Linear:
+        """By differences: each moved parameter takes a lane."""
+        count, size = x.shape
+        offsets = self._offsets(x, 1e-5 if precise else 1e-7)[: 1 + precise]
+        points = np.repeat(self.space.values(x)[:, None], 1 + size * len(offsets), axis=1)
+        for n, offset in enumerate(offsets):
+            points[:, 1 + n * size + np.arange(size), np.arange(size)] = self.space.values(x + offset)
+        means, arguments = self._curves(points.reshape(-1, size))
+        near, far = offsets[0][..., None], offsets[-1][..., None]
+
+        def split(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if len(flat) == 1:
+                return flat, np.zeros((count, size, 1))
+            table = flat.reshape(count, points.shape[1], -1)
+            slope = (table[:, 1 : 1 + size] - table[:, :1]) / near
+            if precise:
+                slope = (far * slope - near * (table[:, 1 + size :] - table[:, :1]) / far) / (far - near)
+            return table[:, 0], slope
+
+        centres, by_mean = zip(*map(split, means), strict=True)
+        levels, by_argument = zip(*map(split, arguments), strict=True)
+        residuals, weights = zip(*self.likelihood.weighted(centres, levels, expected), strict=True)
+        rows = [
+            slope * weight[:, None] for slope, weight in zip([*by_mean, *by_argument], weights, strict=True)
+        ]
+        prior, pulls, stiffness = self._priors(x)
+        rows.append(np.eye(size)[:, self.space.has_prior] * stiffness[:, None])
+        cost = self.likelihood.cost(centres, levels) + prior
+        return (
+            np.where(np.isfinite(cost), cost, np.inf),
+            np.hstack([*residuals, pulls]),
+            np.concatenate(rows, axis=2),
+        )

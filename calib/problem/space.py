@@ -1,0 +1,113 @@
+"""The coordinates that the methods move in, and the priors as densities on them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from calib.problem.parameters import Unknown
+
+_LOG_RANGE = 300.0  # keeps exp() finite and above zero
+
+
+class Space:
+    """Each unknown on its own scale, inside its bounds.
+
+    With `wide`, a linear one that cannot be negative is also moved in logs, since a search must cover
+    orders of magnitude. That changes the path to an optimum, not where the optimum is.
+    """
+
+    def __init__(self, unknowns: Sequence[Unknown], wide: bool = False) -> None:
+        self.unknowns = unknowns
+
+        def each(attribute: str) -> np.ndarray:
+            return np.array([getattr(unknown, attribute) for unknown in unknowns])
+
+        self.least, self.most, self._start = each("lower"), each("upper"), each("start")
+        self.periodic = each("periodic").astype(bool)
+        self._on_log, self._on_logit = each("scale") == "log", each("scale") == "logit"
+        self.widened = wide & (each("scale") == "linear") & (self.least >= 0) & ~self.periodic
+        self._logs = self._on_log | self.widened
+        self.linear = ~self._logs & ~self._on_logit
+        size = np.where(np.isfinite(self.most), self.most, np.where(self._start > 0, self._start, 1.0))
+        self._shift = np.where(self.widened & (self.least == 0), 1e-7 * size, 0.0)
+
+        self.box = self.coordinates(self.least), self.coordinates(self.most)
+        reach = np.where(self._logs, _LOG_RANGE, np.where(self._on_logit, 36.0, np.inf))
+        self.lower = np.where(self.periodic, -np.inf, np.maximum(self.box[0], -reach))
+        self.upper = np.where(self.periodic, np.inf, np.minimum(self.box[1], reach))
+        self.typical = np.array([self._typical(unknown) for unknown in unknowns])
+
+        groups: dict[str, list[int]] = {}
+        for n, unknown in enumerate(unknowns):
+            if unknown.prior:
+                groups.setdefault(unknown.prior.name, []).append(n)
+        self._priors = []
+        for columns in groups.values():
+            priors: list[Any] = [unknowns[n].prior for n in columns]
+            self._priors.append(
+                (columns, priors[0].family, np.array([prior.arguments for prior in priors]).T)
+            )
+        self.has_prior = np.array([unknown.prior is not None for unknown in unknowns], dtype=bool)
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.where(
+                self._logs, np.log(values + self._shift), np.where(self._on_logit, logit(values), values)
+            )
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = np.where(self._logs, np.exp(x) - self._shift, x)
+            values[..., self._on_logit] = expit(x[..., self._on_logit])
+            low, high = self.least[self.periodic], self.most[self.periodic]
+            values[..., self.periodic] = low + (x[..., self.periodic] - low) % (high - low)
+        return np.clip(values, self.least, self.most, out=values)
+
+    def span(self, x: np.ndarray) -> np.ndarray:
+        """What counts as a large move in each coordinate."""
+        return np.where(self.linear, np.maximum(np.abs(x) * ~self.periodic, self.typical), 1.0)
+
+    def log_prior(self, values: np.ndarray) -> np.ndarray:
+        """Each unknown's term, as a density on its own scale, up to a constant."""
+        terms = np.zeros(values.shape)
+        with np.errstate(all="ignore"):
+            for columns, family, arguments in self._priors:
+                v = values[..., columns]
+                stretch = np.where(
+                    self._on_log[columns], v, np.where(self._on_logit[columns], v * (1 - v), 1.0)
+                )
+                terms[..., columns] = family.log_density(v, *arguments) + np.log(stretch)
+        return terms
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Points spread over the priors and bounds, or over orders of magnitude around an unbounded start."""
+        values = np.empty((count, len(self.unknowns)))
+        for n, unknown in enumerate(self.unknowns):
+            share = rng.uniform(1e-6, 1 - 1e-6, count)
+            values[:, n] = unknown.quantile(share) if unknown.proper else _around(unknown, rng, count)
+        x = self.coordinates(values)
+        for n in np.flatnonzero(self.widened & np.isfinite(self.most) & ~self.has_prior).tolist():
+            in_logs = rng.random(count) < 0.5
+            x[in_logs, n] = rng.uniform(self.lower[n], self.upper[n], in_logs.sum())
+        return np.clip(x, self.lower, self.upper)
+
+    @staticmethod
+    def _typical(unknown: Unknown) -> float:
+        if unknown.proper:
+            return float(unknown.quantile(0.7) - unknown.quantile(0.3)) / (1 if unknown.prior else 2)
+        return abs(unknown.start) or 1.0
+
+
+def _around(unknown: Unknown, rng: np.random.Generator, count: int) -> np.ndarray:
+    factor = np.exp(rng.normal(size=count) * rng.choice([1.0, 3.0, 7.0], count))
+    if unknown.scale == "logit":
+        return np.clip(expit(logit(unknown.start) + np.log(factor)), unknown.lower, unknown.upper)
+    if np.isfinite(unknown.lower):
+        above = (unknown.start - unknown.lower or 1.0) * factor
+        room = unknown.upper - unknown.lower
+        return unknown.lower + np.where(above > room, room * rng.random(count), above)
+    if np.isfinite(unknown.upper):
+        return unknown.upper - (unknown.upper - unknown.start or 1.0) * factor
+    return (unknown.start or 1.0) * factor * rng.choice([1, -1], count, p=[0.6, 0.4])

@@ -1,0 +1,88 @@
+"""A model's equations as MathML, which browsers draw with no script."""
+
+from html import escape
+
+from calib.models import Model, family
+from calib.models.syntax import Tree, parse
+
+_GREEK = dict(
+    zip(
+        "alpha beta gamma delta epsilon eta theta kappa lambda mu nu xi pi rho sigma tau phi psi omega".split(),  # noqa: SIM905
+        "αβγδεηθκλμνξπρστφψω",
+        strict=True,
+    )
+)
+_SIGNS = {"-": "−", "!=": "≠", "==": "=", "<=": "≤", ">=": "≥"}
+
+
+def equations(model: Model) -> list[tuple[str, str]]:
+    """The equations, definitions and initial states as they were written, each with its meaning."""
+    spec, lines = model.spec, []
+    for table, form in (
+        (spec.equations, "<mfrac><mrow><mi>d</mi>{}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"),
+        (spec.define, "{}"),
+        (spec.initial, "{}<mo stretchy='false'>(</mo><mn>0</mn><mo stretchy='false'>)</mo>"),
+    ):
+        for key, text in table.items():
+            right = _math(parse(text)) if isinstance(text, str) else f"<mn>{text:g}</mn>"
+            note = "" if table is spec.initial else spec.about.get(family(key), "")
+            lines.append((f"{form.format(_math(parse(key)))}<mo>=</mo>{right}", note))
+    return lines
+
+
+def _sign(text: str) -> str:
+    return f"<mo>{escape(_SIGNS.get(text, text))}</mo>"
+
+
+def _word(text: str) -> str:
+    return f"<mi>{escape(_GREEK.get(text, text))}</mi>"
+
+
+def _bracketed(inner: str) -> str:
+    return f"<mrow><mo>(</mo>{inner}<mo>)</mo></mrow>"
+
+
+def _factor(tree: Tree) -> str:
+    loose = tree.kind == "negate" or (tree.kind == "chain" and tree.text[0] in "+-")
+    return _bracketed(_math(tree)) if loose else _math(tree)
+
+
+def _math(tree: Tree) -> str:
+    args = tree.args
+    if tree.kind == "number":
+        return f"<mn>{escape(tree.text)}</mn>"
+    if tree.kind == "name":
+        base, *words = [word for word in tree.text.split("_") if word] or [tree.text]
+        below = "<mo>,</mo>".join([*map(_word, words), *map(_math, args)])
+        return f"<msub>{_word(base)}<mrow>{below}</mrow></msub>" if below else _word(base)
+    if tree.kind == "negate":
+        body = _sign("-") + _factor(args[0])
+    elif tree.kind == "compare":
+        body = _math(args[0]) + _sign(tree.text) + _math(args[1])
+    elif tree.kind == "power":
+        base = _math(args[0]) if args[0].kind in ("name", "number") else _bracketed(_math(args[0]))
+        body = f"<msup>{base}{_math(args[1])}</msup>"
+    elif tree.kind == "call" and tree.text == "sum":
+        body = f"<munder><mo>∑</mo>{_math(args[0])}</munder>{_factor(args[1])}"
+    elif tree.kind == "call":
+        body = _word(tree.text) + _bracketed("<mo>,</mo>".join(map(_math, args)))
+    elif tree.text[0] in "+-":
+        body = _math(args[0]) + "".join(
+            _sign(s) + _factor(a) for s, a in zip(tree.text, args[1:], strict=True)
+        )
+    else:
+        body = _product(tree)
+    return f"<mrow>{body}</mrow>"
+
+
+def _product(tree: Tree) -> str:
+    """Each division puts the factors since the last one over its denominator."""
+    done, waiting = [], [_factor(tree.args[0])]
+    for sign, arg in zip(tree.text, tree.args[1:], strict=True):
+        if sign == "*":
+            waiting.append(_factor(arg))
+        else:
+            above = "<mo>·</mo>".join(waiting) or "<mn>1</mn>"
+            done.append(f"<mfrac><mrow>{above}</mrow>{_math(arg)}</mfrac>")
+            waiting = []
+    return "<mo>·</mo>".join(done + waiting)

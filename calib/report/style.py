@@ -1,0 +1,85 @@
+"""The look that all figures share."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from calib.data import Series
+from calib.report.text import figure
+
+INK, GREY, BLUE, RED = "#22282e", "#8a939c", "#0b6aa8", "#c4501b"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = [BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", RED, "#7a6a00", "#555555"]
+_STYLE: Any = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": f"cycler(color={COLOURS})".replace("#", ""),
+    "axes.xmargin": 0.01,
+    "grid.color": "#eceff2",
+    "legend.frameon": False,
+    "svg.hashsalt": "calib",
+    "text.parse_math": False,  # a $ in a user's title is a dollar sign
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Figures must be both drawn and saved inside this."""
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def panels(
+    count: int = 1, columns: int = 1, height: float = 3.3, width: float = 9.0
+) -> tuple[Figure, list[Any]]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    page = Figure(figsize=(width, height * rows), layout="constrained")
+    axes = [page.add_subplot(rows, columns, n + 1) for n in range(count)]
+    for axis in axes:
+        axis.yaxis.set_major_formatter(plain_numbers())
+        axis.yaxis.set_major_locator(MaxNLocator(5))
+    return page, axes
+
+
+def plain_numbers() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: figure(0.0 if abs(value) < 1e-15 else value))
+
+
+def time_axis(axis: Any, times: np.ndarray, unit: str | None = None, ticks: int = 10) -> None:
+    if np.issubdtype(times.dtype, np.datetime64):
+        locator = AutoDateLocator(minticks=2 + ticks // 5, maxticks=ticks)
+        axis.xaxis.set_major_locator(locator)
+        axis.xaxis.set_major_formatter(
+            ConciseDateFormatter(locator, show_offset=bool(np.ptp(times) < np.timedelta64(300, "D")))
+        )
+    else:
+        axis.set_xlabel(f"time ({unit}s)" if unit else "time")
+
+
+def middles(series: Series) -> np.ndarray:
+    """Where each period is drawn."""
+    return series.start + (series.end - series.start) // 2 if series.dated else series.end
+
+
+def images(page: Figure) -> dict[str, bytes]:
+    """The figure as PNG and SVG."""
+    found = {}
+    for kind, options in (("png", {"dpi": 130}), ("svg", {"metadata": {"Date": None}})):
+        page.savefig(file := io.BytesIO(), format=kind, **options)
+        page.set_layout_engine("none")  # laying out is half of the cost, and once is enough
+        found[kind] = file.getvalue()
+    return found
