@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from calib.errors import InputError, located, suggest
 from calib.files import read_toml
-from calib.models.expr import ZERO, Expr, symbol, symbols
+from calib.models.equilibria import Equilibrium, equilibria
+from calib.models.expr import ZERO, Expr, evaluate, substitute, symbol, symbols
+from calib.models.rates import Rate
+from calib.models.reproduction import NextGeneration, basic, crossing, new_infections
 from calib.models.scope import Indices, Scope, family
 from calib.models.spec import ModelSpec, ParameterSpec
 from calib.models.syntax import parse
+from calib.models.values import Given, overrides, stated, values_of
 
 BUILT_IN = Path(__file__).parent / "builtin"
 MOST_STATES = 600
@@ -59,9 +67,13 @@ class Model:
         if not 1 <= len(equations) <= MOST_STATES:
             raise InputError(f"[equations] has {len(equations)} states; expected 1 to {MOST_STATES}.")
         scope.pending = self._declare("[define]", spec.define)
+        rates = self._declare("[rates]", spec.rates)
+        self.rates = {name: Rate(name, rate) for name, (rate, _) in rates.items()}
+        scope.pending |= {name: (self.rates[name].text, at) for name, (_, at) in rates.items()}
         scope.known.update({name: symbol(name) for name in (*self.inputs, *parameters, *equations)})
 
         self.states = list(equations)
+        self._arguments = {name: self._read("[rates]", name, r.of, at) for name, (r, at) in rates.items()}
         self.definitions = {name: scope.lookup(name) for name in scope.pending}
         self.equations = {name: self._read("[equations]", name, *equations[name]) for name in equations}
         self.parameters = {
@@ -72,6 +84,8 @@ class Model:
             for name, (p, at) in parameters.items()
         }
         self.initial = self._initial_states()
+        self.infected = self._infected_states()  # each with the new infections that enter it
+        self.disease_free = self.by_state("[disease_free]", spec.disease_free)
 
     @classmethod
     def load(cls, source: str | Path, /, **sizes: int) -> Model:
@@ -86,6 +100,7 @@ class Model:
         path = None if source is None else find_model(source)
         tables = read_toml(path) if path else {}
         with located("[model]" if source is None else f"model {source}"):
+            _make_room(tables, changes)
             for key, change in changes.items():
                 old = tables.get(key, {})
                 both_tables = isinstance(old, dict) and isinstance(change, dict)
@@ -126,7 +141,52 @@ class Model:
 
     def cautions(self, inputs: Mapping[str, Any]) -> list[str]:
         """Warnings about running the model on these values of its inputs."""
-        return []
+        said = []
+        for name, argument in self._arguments.items():
+            if set(symbols(argument)) <= set(inputs):
+                with suppress(ValueError):  # inputs with different periods do not line up
+                    said += self.rates[name].cautions(np.ravel(evaluate(argument, inputs)))
+        return said
+
+    def r0(self, values: Given | None = None, at: Given | None = None) -> NextGeneration:
+        """R0 with its matrices, at the disease-free state or with the states in `at`.
+
+        `values` holds inputs, `t` (0 by default) and any parameters to change; arrays give an R0 for each entry.
+
+        >>> float(Model.load("sir").r0({"beta": 1, "gamma": 0.25}).value)
+        4.0
+        """
+        return basic(self, values_of(self, values or {}), stated(self, at or {}))
+
+    def threshold(self, parameter: str, values: Given | None = None, at: Given | None = None) -> float | None:
+        """The value of a parameter or input at which R0 crosses 1, nearest its own; None if there is none."""
+        name = next(iter(overrides(self, {parameter: 0})))
+        return crossing(
+            lambda x: float(self.r0({**(values or {}), parameter: x}, at).value),
+            float(values_of(self, values or {})[name]),
+            self.parameters.get(name),
+        )
+
+    def equilibria(self, values: Given | None = None) -> list[Equilibrium]:
+        """The states at which nothing changes, with their stability. Time and the inputs are held still."""
+        return equilibria(self, values_of(self, values or {}))
+
+    def substituted(self, changes: Mapping[str, Expr]) -> Model:
+        """A copy whose equations have these expressions in the place of these parameters or inputs."""
+        model = copy(self)
+        for part in ("equations", "initial", "definitions", "infected", "disease_free", "_arguments"):
+            table = getattr(self, part)
+            setattr(model, part, dict(zip(table, substitute(table.values(), changes), strict=True)))
+        return model
+
+    def by_state(self, section: str, table: Mapping[str, Any]) -> dict[str, Expr]:
+        """A table whose keys are states, read."""
+        entries = self._expand(section, table)
+        for name in entries:
+            if name not in self.states:
+                hint = suggest(name, self.states)
+                raise InputError(f"{section} {name}: no such state in [equations]. {hint}")
+        return {name: self._read(section, name, *entry) for name, entry in entries.items()}
 
     @property
     def days_per_unit(self) -> float:
@@ -165,17 +225,33 @@ class Model:
             return self.scope.read(text, at)
 
     def _initial_states(self) -> dict[str, Expr]:
-        initial = dict.fromkeys(self.states, ZERO)
-        for name, entry in self._expand("[initial]", self.spec.initial).items():
-            if name not in initial:
-                raise InputError(f"[initial] {name}: no such state in [equations]. {suggest(name, initial)}")
-            initial[name] = self._read("[initial]", name, *entry)
+        initial = dict.fromkeys(self.states, ZERO) | self.by_state("[initial]", self.spec.initial)
+        for name in initial:
             if used := [other for other in symbols(initial[name]) if other in initial]:
                 raise InputError(
                     f"[initial] {name}: it uses the state {used[0]}, but may use only parameters. "
                     "Give that state's start a parameter, such as I0, and use that."
                 )
         return initial
+
+    def _infected_states(self) -> dict[str, Expr]:
+        if isinstance(self.spec.infected, dict):
+            return self.by_state("[infected]", self.spec.infected)
+        names = self.by_state("infected", dict.fromkeys(self.spec.infected, 0))
+        return {name: new_infections(self.equations[name], self.states) for name in names}
+
+
+def _make_room(tables: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """A name that the changes declare leaves the table that held it: so data can replace a formula."""
+    kinds = ("inputs", "parameters", "define", "rates")
+    for kind in kinds:
+        new = changes.get(kind)
+        names = [family(str(name)) for name in new] if isinstance(new, list | dict) else []
+        for other in set(kinds) - {kind}:
+            if isinstance(old := tables.get(other), dict):
+                tables[other] = {key: entry for key, entry in old.items() if family(key) not in names}
+            elif isinstance(old, list):
+                tables[other] = [key for key in old if family(str(key)) not in names]
 
 
 def built_in_models() -> list[str]:

@@ -1,0 +1,124 @@
+"""The states at which a model rests, and whether it returns to them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.models.expr import evaluator
+from calib.models.reproduction import disease_free
+from calib.models.steady import Cases, Matrix, settle, stacked
+
+if TYPE_CHECKING:
+    from calib.models.model import Model
+
+STARTS = 48
+MOST_STATES = 60
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`kind` is "disease-free" or "endemic", or empty for a model that names no infected states.
+
+    `stability` is "stable", "unstable" or "neutral". The `eigenvalues` leave out the zero that each conserved
+    total, such as a constant population, would add.
+    """
+
+    state: dict[str, float]
+    kind: str
+    stability: str
+    eigenvalues: np.ndarray
+
+
+def equilibria(model: Model, values: Cases) -> list[Equilibrium]:
+    """Those that Newton's method reaches from many starts, with the totals that the initial state has.
+
+    No state is negative, unless one starts so. Of a continuum, such as a closed SIR's, one point is kept.
+    """
+    if any(np.ndim(value) for value in values.values()):
+        raise InputError("equilibria are for one set of values, but an array was given. Give numbers.")
+    if len(model.states) > MOST_STATES:
+        raise InputError(
+            f"the model has {len(model.states)} states; equilibria are sought for {MOST_STATES}."
+        )
+    field = _Field(model, values)
+    with np.errstate(all="ignore"):
+        known = field.start[None]
+        if model.infected:
+            free = disease_free(model, values, 1, {})
+            known = stacked([free[name] for name in model.states], 1)
+        flowed = settle(model.equations, values, 1)
+        seeded = np.nan_to_num(known) + field.scale * field.scatter(8, 9)
+        points = field.newton(np.vstack([known, flowed, seeded, field.scale * field.scatter(STARTS, 4)]))
+    found: list[Equilibrium] = []
+    for x in points:
+        one = field.describe(x)
+        if not any(_same(one, other, field.scale) for other in found):
+            found.append(one)
+    return sorted(found, key=lambda one: one.kind)
+
+
+def _same(one: Equilibrium, other: Equilibrium, scale: float) -> bool:
+    if one.kind == other.kind and all(_flat(e.eigenvalues).any() for e in (one, other)):
+        return True
+    return np.allclose(list(one.state.values()), list(other.state.values()), rtol=1e-4, atol=1e-9 * scale)
+
+
+def _flat(eigenvalues: np.ndarray) -> np.ndarray:
+    return np.abs(eigenvalues) <= 1e-10 * np.abs(eigenvalues).max(initial=0)
+
+
+class _Field:
+    def __init__(self, model: Model, values: Cases) -> None:
+        self.model, self.values = model, values
+        rates = list(model.equations.values())
+        self._slopes, self._jacobian = evaluator(rates), Matrix(rates, model.states)
+        self.start = np.array([values[name] for name in model.states], dtype=float)
+        self.scale = float(np.abs(self.start).max()) or 1.0
+        self._rng = np.random.default_rng(0)
+
+        # A total is conserved if its slope is zero at every state.
+        with np.errstate(all="ignore"):
+            f = self.at(self.scale * self.scatter(4 * len(rates) + 8, 2))[0]
+            f = np.nan_to_num(f / np.abs(f).max(axis=1, keepdims=True))
+        _, sizes, directions = np.linalg.svd(f)
+        moving = sizes > 1e-13 * sizes[0]
+        self.free, self.totals = directions[moving], directions[~moving]
+
+    def scatter(self, count: int, decades: float) -> np.ndarray:
+        return 10 ** self._rng.uniform(-decades, 0.3, (count, len(self.start)))
+
+    def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        known = {**self.values, **dict(zip(self.model.states, x.T, strict=True))}
+        return stacked(self._slopes(known), len(x)), self._jacobian(known, len(x))
+
+    def newton(self, x: np.ndarray) -> np.ndarray:
+        """The rest points that these lead to."""
+        signed = (self.start < 0).any()
+        for _ in range(120):
+            f, slope = self.at(x)
+            keep = np.isfinite(slope).all(axis=(1, 2)) & np.isfinite(f + x).all(axis=1)
+            x, f, slope = x[keep], f[keep], slope[keep]
+            rows = np.concatenate([slope, np.broadcast_to(self.totals, (len(x), *self.totals.shape))], axis=1)
+            gaps = np.hstack([f, (x - self.start) @ self.totals.T])
+            norms = np.abs(rows).max(axis=2, keepdims=True, initial=1e-300)
+            step = (np.linalg.pinv(rows / norms, 1e-14) @ (gaps[..., None] / norms))[..., 0]
+            size = np.abs(x) + 1e-6 * self.scale
+            done = (np.abs(step) <= 1e-8 * size).all(axis=1)
+            done &= (np.abs(gaps) <= 1e-8 * (np.abs(rows) @ size[..., None])[..., 0]).all(axis=1)
+            x = x - step if signed else np.maximum(x - step, x / 50)
+            if done.all():
+                break
+        x = np.where(np.abs(x) < 1e-10 * self.scale, 0.0, x)[done]
+        return x[np.isfinite(self.at(x)[1]).all(axis=(1, 2))]  # not a population that ends at 0 / 0
+
+    def describe(self, x: np.ndarray) -> Equilibrium:
+        state = dict(zip(self.model.states, map(float, x), strict=True))
+        eigenvalues = np.linalg.eigvals(self.free @ self.at(x[None])[1][0] @ self.free.T)
+        growth, level = eigenvalues.real.max(initial=-np.inf), 1e-10 * np.abs(eigenvalues).max(initial=0)
+        stability = "unstable" if growth > level else "stable" if growth < -level else "neutral"
+        kind = "endemic" if any(state[name] for name in self.model.infected) else "disease-free"
+        return Equilibrium(state, kind if self.model.infected else "", stability, eigenvalues)
