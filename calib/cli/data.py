@@ -58,7 +58,7 @@ def data(
 ) -> None:
     """Say what is read from surveillance or weather files, and what is left out.
 
-    The format is recognised: TabNet, SINAN line lists, InfoDengue, health panels, LIRAa, INMET or a plain table.
+    It recognises TabNet, SINAN line lists, InfoDengue, health panels, LIRAa, INMET and plain tables.
 
     Example: calib data tabnet.csv --place Goiânia --from 2024-W01 --out goiania.csv
     """
@@ -113,12 +113,17 @@ def deliver(dataset: "Dataset", out: str | None, as_json: bool) -> None:
 
 
 def _described(dataset: "Dataset", out: str | None) -> str:
+    from calib.data.quantities import over_time
+
     def cell(value: object) -> str:
         if isinstance(value, float):
             return f"{value:,.1f}" if abs(value) >= 1000 else f"{value:.5g}"
         return f"{value:,}" if isinstance(value, int) else str(value or "-")
 
     series = dataset.summary()["series"]
+    for name, figures in series.items():
+        if over_time(name) == "mean":  # temperatures have no total
+            figures["total"] = None
     rows = [["series", "period", "first", "last", "periods", "missing", "total", "mean", "peak", "at"]]
     rows += [[name, *map(cell, figures.values())] for name, figures in series.items()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

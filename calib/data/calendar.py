@@ -90,7 +90,7 @@ def grid(first: Any, last: Any, period: str) -> np.ndarray:
 def spacing(days: np.ndarray) -> str:
     """The period that these dates are spaced by, or "survey" if they are scattered."""
     days = np.unique(days)
-    gaps = np.diff(days) // DAY
+    gaps = np.diff(days).astype(np.int64)
     if not len(gaps):
         return "day"
     into_month = days - first_day(days, "month")
@@ -105,7 +105,7 @@ def spacing(days: np.ndarray) -> str:
     return "day" if gaps.min() == 1 and np.median(gaps) <= 2 else "survey"
 
 
-def span(given: object, starts_on: int = SUNDAY) -> tuple[np.datetime64, np.datetime64]:
+def span(given: object, starts_on: int = SUNDAY) -> tuple[Any, Any]:
     """The first and last day of 2001, "2001-01", "2001-W05" or a date."""
     text = str(given).strip().upper().removesuffix(".0")
     if brazilian := re.fullmatch(r"(\d\d)/(\d\d)/(\d{4})", text):
@@ -114,7 +114,8 @@ def span(given: object, starts_on: int = SUNDAY) -> tuple[np.datetime64, np.date
     if found and FIRST_YEAR <= int(found[1]) <= LAST_YEAR:
         year, week, month, day = (None if part is None else int(part) for part in found.groups())
         if week is not None:
-            if not 1 <= week <= (most := weeks_in(year, starts_on)):
+            most = weeks_in(year, starts_on)
+            if not 1 <= week <= most:
                 raise InputError(f"there is no {text}: the weeks of {year} run from 1 to {most}.")
             first = week_start(year, week, starts_on)
             return first[()], last_day(first, "week")[()]

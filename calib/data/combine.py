@@ -87,7 +87,7 @@ def by_period(
             note += f"; it is missing for {counted(short, period)} with too few {series.period}s"
         notes.append(note + ".")
     if unknown:
-        advice = f'{listing(unknown)}: the name does not say whether to add or average. Set combine to "sum" or "mean".'
+        advice = f'{listing(unknown)}: the name does not tell how. Set combine to "sum" or "mean".'
         if not made:
             raise InputError(f"cannot make {period}s of {advice}")
         notes.append(f"Left out {advice}")

@@ -1,4 +1,4 @@
-"""Downloads over HTTP and FTP into the cache: resumed, retried a few times, and checked before they are kept."""
+"""Downloads over HTTP and FTP: resumed, retried a few times, and checked before they enter the cache."""
 
 import ftplib
 import hashlib
@@ -138,9 +138,9 @@ def _retrieve(url: str, partial: Path, progress: Progress) -> None:
             offline = isinstance(reason, socket.gaierror | ConnectionRefusedError)
             if attempt == ATTEMPTS or (offline and attempt > 1):
                 raise Unreachable(
-                    f"cannot download {url} after {attempt} attempts ({printable(str(reason))[:120]}). You may "
-                    "be offline, or the server down. Run the command again to resume, or download the file "
-                    "in a browser and read it with `calib data`."
+                    f"cannot download {url} after {attempt} attempts ({printable(str(reason))[:120]}). "
+                    "You may be offline, or the server down. Run the command again to resume, or download "
+                    "the file in a browser and read it with `calib data`."
                 ) from None
             progress(f"retrying {partial.stem}", 0)
             time.sleep(PAUSE * 2 ** (attempt - 1))

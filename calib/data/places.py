@@ -49,7 +49,7 @@ def state_named(text: str) -> Place | None:
 
 
 @cache
-def _register() -> dict[str, tuple[str, Place]]:
+def municipalities() -> dict[str, tuple[str, Place]]:
     """IBGE's municipalities by 6-digit code. The seventh digit is listed: nine do not follow its formula."""
     rows = Path(__file__).with_name("municipalities.csv").read_text(encoding="utf-8").splitlines()[1:]
     return {row[:6]: (row[:7], Place(row[8:], row[:6], _STATE[row[:2]].state)) for row in rows}
@@ -58,15 +58,15 @@ def _register() -> dict[str, tuple[str, Place]]:
 @cache
 def _by_name() -> dict[str, list[Place]]:
     named = defaultdict(list)
-    for _, place in _register().values():
+    for _, place in municipalities().values():
         named[key(place.name)].append(place)
     return dict(named)
 
 
 def municipality(code: str, name: str = "") -> Place:
     """The place of a 6- or 7-digit code. One that IBGE does not list still belongs to its state."""
-    if code[:6] in _register():
-        return _register()[code[:6]][1]
+    if code[:6] in municipalities():
+        return municipalities()[code[:6]][1]
     return Place(name or code[:6], code[:6], _STATE[code[:2]].state if code[:2] in _STATE else "")
 
 
@@ -116,7 +116,7 @@ def settle(places: list[Place], municipal: bool = False) -> list[Place]:
 
 def _asked(query: str) -> Place:
     digits = re.match(r"[0-9]{7}\b", query)
-    if digits and (right := _register().get(digits[0][:6])) and right[0] != digits[0]:
+    if digits and (right := municipalities().get(digits[0][:6])) and right[0] != digits[0]:
         raise InputError(
             f"no municipality has the code {digits[0]}. Did you mean {right[0]}, {right[1].name}?"
         )
@@ -125,12 +125,12 @@ def _asked(query: str) -> Place:
 
 def geocode(query: str) -> str:
     """The 7-digit code of a municipality, from its name or either code."""
-    known = [place for _, place in _register().values()]
+    known = [place for _, place in municipalities().values()]
     asked = _asked(query)
     same = [p for p in known if p == asked or (not asked.code and _same_name(p, asked))]
     if len(same) != 1:
         raise _ambiguous(query, same) if same else _absent(query, known, "IBGE's list of municipalities")
-    return _register()[same[0].code][0]
+    return municipalities()[same[0].code][0]
 
 
 def national(query: str) -> str | None:

@@ -74,12 +74,29 @@ def row_places(
     settled = places.settle([place(*label) for label in distinct], table.find(MUNICIPALITY) is not None)
     # "Goiânia" and "GOIANIA" are one place.
     first: dict[Place, int] = {}
-    found, position = [], {}
+    found: list[Place] = []
+    position = {}
     for label, one in zip(distinct, settled, strict=True):
         position[label] = first.setdefault(replace(one, name=key(one.name)), len(first))
         if len(first) > len(found):
             found.append(one)
     return found, np.array([position.get(label, -1) for label in labels])
+
+
+def find_total(
+    table: Table, known: list[Place], position: np.ndarray, start: np.ndarray, counts: np.ndarray
+) -> list[Place]:
+    """Mark a place that is in every period the sum of all the others, such as a state above its towns."""
+    single = np.isin(position, [at for at, place in enumerate(known) if not place.subtotal]) & (counts > 0)
+    totals = np.bincount(position[single], counts[single])
+    if np.count_nonzero(totals) < 4 or 2 * totals.max() != totals.sum() or totals.max() < 30:
+        return known
+    largest = int(totals.argmax())
+    slot = np.unique(start[single], return_inverse=True)[1]
+    if np.bincount(slot, np.where(position[single] == largest, -1, 1) * counts[single]).any():
+        return known
+    table.notes.append(f"{shown(known[largest].name)} is the sum of the other places, so it is a total.")
+    return [replace(place, subtotal=place.subtotal or at == largest) for at, place in enumerate(known)]
 
 
 def rows_by_place(position: np.ndarray) -> Callable[[Sequence[int]], np.ndarray]:

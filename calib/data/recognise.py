@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from calib.data import sheets
+from calib.data.numbers import is_number
 from calib.data.options import Options
 from calib.data.places import AbsentPlace, Place
 from calib.data.readers import (
@@ -74,7 +75,11 @@ def _header(sheet: Sheet) -> tuple[str, int] | None:
     for at in rows:
         if kind := _kind(sheet, at):
             later = (on for on in rows[at + 1 : at + 9] if widths[on] > widths[at] + (on > at + 1))
-            if kind == "headerless" or not any(_kind(sheet, on) not in (None, "headerless") for on in later):
+            if kind == "headerless":
+                while at and sum(map(is_number, sheet.rows[at - 1])) > 1:  # a damaged row is not a title
+                    at -= 1
+                return kind, at
+            if not any(_kind(sheet, on) not in (None, "headerless") for on in later):
                 return kind, at
     return None
 
@@ -90,7 +95,7 @@ def _text(source: Source, head: bytes, options: Options) -> Records | Sheet:
         raise Unrecognised("the file is empty.")
     if start.lstrip().startswith("[EE]"):
         raise InputError(f"this is the service's error, not data: {shown(start.strip())}.")
-    if re.match(r"\s*(\[\s*[{\]]|\{\s*[\"}])", start):
+    if re.match(r"\s*(```\w*\s*)?(\[\s*[{\]]|\{\s*[\"}])", start):
         return sheets.from_json(source.name, sheets.decode(source.read()))
     for separator in sheets.SEPARATORS:
         first = sheets.from_text(source.name, start, separator, most=3 * TITLE_ROWS)
@@ -102,9 +107,15 @@ def _text(source: Source, head: bytes, options: Options) -> Records | Sheet:
             if found[0] == "records" and not short:
                 return records.from_csv(source, first, found[1], options)
             return sheets.from_text(source.name, start if short else sheets.decode(source.read()), separator)
+    if short and _header(sheets.unwrapped(sheets.from_text(source.name, start, ",", most=3 * TITLE_ROWS))):
+        return sheets.unwrapped(sheets.from_text(source.name, start, ","))
     if start.lstrip().startswith(("<", "%PDF")):
         raise Unrecognised("this is a web page or a document, not a table; save the data as CSV.")
     raise Unrecognised(f"no known header was found; the file begins {shown(start.strip().splitlines()[0])}.")
+
+
+def _one_column(sheet: Sheet) -> bool:
+    return not any(any(row[1:]) for row in sheet.rows)
 
 
 def _contents(source: Source, options: Options) -> list[Records | Sheet]:
@@ -119,7 +130,7 @@ def _contents(source: Source, options: Options) -> list[Records | Sheet]:
             raise InputError(
                 f"there is no sheet {shown(options.sheet)}. {suggest(options.sheet, [t.tab for t in tabs])}"
             )
-        return list(chosen)
+        return [sheets.unwrapped(tab) if _one_column(tab) else tab for tab in chosen]
     try:
         return [_text(source, head, options)]
     except sheets.Binary as error:
@@ -185,7 +196,7 @@ class _Found:
 
     def add_file(self, path: Path) -> None:
         members = sources(path)
-        if len(members) > 1 and self.options.place:
+        if members[0].member and self.options.place:
             wanted = station.members_for(self.options.place, [member.name for member in members])
             members = members if wanted is None else [members[at] for at in wanted]
         skipped = []

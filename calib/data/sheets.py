@@ -50,6 +50,20 @@ def wide_encoding(raw: bytes) -> str | None:
     return None
 
 
+def _legacy(raw: bytes) -> str:
+    """Text that is not valid UTF-8."""
+    if re.search(rb"\xc3[\x80-\xbf]|\xc2[\xa0-\xbf]", raw):  # mostly UTF-8, edited in another program
+        text = raw.decode(errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda c: bytes([ord(c[0]) & 255]).decode("cp1252", "replace"), text)
+
+    # TabWin can write DOS text, and an old Mac's Excel its own. DOS's á is Windows's no-break space.
+    def accents(page: str) -> int:
+        found = re.findall("[âãéêíóôõúçÁÂÃÉÍÓÕÚÇ]", raw[:99_999].decode(page, "replace"))
+        return len(set(found)) + (page == "cp1252")
+
+    return raw.decode(max(("cp1252", "cp850", "mac_roman"), key=accents), "replace")
+
+
 def decode(raw: bytes, whole: bool = True) -> str:
     """UTF-8 or UTF-16, or else the code page that Portuguese was saved in."""
     if encoding := wide_encoding(raw):
@@ -59,9 +73,9 @@ def decode(raw: bytes, whole: bool = True) -> str:
         try:
             text = (raw if whole else raw.rstrip(bytes(range(128, 256)))).decode()
         except UnicodeDecodeError:
-            # TabWin can write DOS text, and an old Mac's Excel its own.
-            readings = (raw.decode(page, errors="replace") for page in ("cp1252", "cp850", "mac_roman"))
-            text = max(readings, key=lambda text: len(re.findall("[áàâãéêíóôõúçÁÂÃÉÊÍÓÔÕÚÇ]", text[:99_999])))
+            text = _legacy(raw)
+    # UTF-8 that was once opened as Latin-1 and saved again: GoiÃ¢nia.
+    text = re.sub("[ÂÃ][\x80-\xbf]", lambda pair: pair[0].encode("latin-1").decode(), text)
     text = text.rstrip("\x1a")
     if "\0" in text or len(re.findall("[\x01-\x08\x0e-\x1a]", text[:4000])) > 20:
         raise Binary(f"this is a binary file (it begins with the bytes {raw[:8].hex(' ')}), not a table.")
@@ -77,18 +91,40 @@ def _sheet(file: str, rows: Iterable[tuple[int, list[str]]], separator: str = ""
     return sheet
 
 
+def swallows_rows(row: list[str], separator: str) -> bool:
+    """Whether a quoted cell holds what look like further rows, which would be lost without a word."""
+    later = (line for cell in row for line in cell.splitlines()[1:])
+    return any(line.count(separator) >= max(len(row) - 1, 1) for line in later)
+
+
 def from_text(file: str, text: str, separator: str, most: int | None = None) -> Sheet:
     """Split text at a separator; `most` limits the rows, for a first look."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    rows = ((reader.line_num, [cell.strip() for cell in row]) for row in islice(reader, most))
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        line = 0
+        for row in islice(reader, most):
+            first, line = line + 1, reader.line_num
+            if line > first and not most and swallows_rows(row, separator):
+                raise InputError(f"a quotation mark on line {first} is not closed there. Remove or close it.")
+            yield first, [cell.strip() for cell in row]
+
     try:
-        return _sheet(file, rows, separator)
+        return _sheet(file, rows(), separator)
     except csv.Error:
         if most:
             return Sheet(file, [], [], separator)
         raise InputError(
             f"a quotation mark before line {reader.line_num} is never closed. Mend it."
         ) from None
+
+
+def unwrapped(sheet: Sheet) -> Sheet:
+    """A spreadsheet that expects commas keeps each line of a file with semicolons in one cell, or a few."""
+    lines = (",".join(row).rstrip(",") for row in sheet.rows)
+    again = from_text(sheet.file, "\n".join(lines), ";" if any(";" in row[0] for row in sheet.rows) else ",")
+    again.tab = sheet.tab
+    return again
 
 
 def cell_text(value: Any) -> str:
@@ -121,7 +157,7 @@ def from_frame(frame: Any) -> Sheet:
 
 def from_json(file: str, text: str) -> Sheet:
     try:
-        records = json.loads(text)
+        records = json.loads(text.strip().strip("`").removeprefix("json"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"the JSON is damaged or cut short ({error}). Download it again.") from None
     if isinstance(records, dict) and "error_message" in records:

@@ -44,7 +44,7 @@ class Source:
             file.seek(0)
             stream: IO[bytes] = file
             if self.member:
-                stream = zipfile.ZipFile(file).open(self.member)
+                stream = zipfile.ZipFile(file).open(self.member)  # noqa: SIM115 (closed below)
             elif unpack := next((opens for start, opens in _PACKED.items() if magic.startswith(start)), None):
                 stream = unpack(file)
             with stream:

@@ -12,7 +12,7 @@ from calib.data.numbers import OTHER, evidence, is_blank, is_number, number
 from calib.data.options import Options
 from calib.data.sheets import Sheet
 from calib.data.text import key, printable, shown, year_in
-from calib.errors import InputError
+from calib.errors import InputError, listing
 
 T = TypeVar("T")
 
@@ -33,9 +33,9 @@ class Table:
         self.titles = [" ".join(filter(None, row)) for row in sheet.rows[: max(at, 0)]]
         first, last = at + 1, len(sheet.rows)
         if len(self.header) > 1:
-            if last - first > 1 and not any(_has_value(cell) for cell in sheet.rows[first]):
+            if last - first > 1 and _is_units(sheet.rows[first]):
                 self.notes.append(f"Left out line {sheet.lines[first]}, which has no figures.")
-                first += 1  # a row of units
+                first += 1
             last = _footnotes_start(sheet.rows, first, len(self.header))
         self.footnotes = [" ".join(filter(None, row)) for row in sheet.rows[last:]]
         if self.footnotes and not re.match("fonte|source|nota|note|pre", key(self.footnotes[0])):
@@ -104,6 +104,15 @@ class Table:
         filled = [cell in numeric for cell in self.column(at)[:500] if not is_blank(cell)]
         return 2 * len(numeric) > len(cells) or 2 * sum(filled) > len(filled)
 
+    def note_unused(self, used: set[int | None]) -> None:
+        unused = [
+            shown(name)
+            for at, name in enumerate(self.header)
+            if name and at not in used and self.is_numeric(at)
+        ]
+        if unused:
+            self.notes.append(f"Other columns were not read: {listing(unused, 5)}.")
+
     def numbers(self, at: int, *, counts: bool = False, decimal: str | None = None) -> np.ndarray:
         """A column of numbers, with NaN for blanks."""
         mark = decimal or self.decimal_mark([at], counts)
@@ -171,8 +180,10 @@ def find(keys: Sequence[str], *patterns: str) -> int | None:
     return next((at for text in patterns for at, name in enumerate(keys) if re.fullmatch(text, name)), None)
 
 
-def _has_value(cell: str) -> bool:
-    return is_number(cell) or cell == "-" or bool(re.search(r"\d\d", cell))
+def _is_units(row: list[str]) -> bool:
+    """A row without figures, unless it is a name and TabNet's dashes for zero."""
+    dashes = not is_blank(row[0]) and set(row[1:]) - {""} == {"-"}
+    return not dashes and not any(is_number(cell) or re.search(r"\d\d", cell) for cell in row)
 
 
 def _footnotes_start(rows: list[list[str]], first: int, width: int) -> int:

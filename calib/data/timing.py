@@ -17,7 +17,10 @@ _OF = (
 )
 _ROLES = {
     "year": (rf"(nu|epi|iso)?(year|ano|yr){_OF}",),
-    "week": (rf"(ano|year)?(nu|epi|epidemiological|iso|mmwr)?(week|semana|sem|se|wk|ew){_OF}(ano)?",),
+    "week": (
+        rf"(ano|year)?(nu|epi|epidemiological|iso|mmwr)?(week|semana|sem|se|wk|ew){_OF}(ano)?",
+        r"semanaepi\w*",
+    ),
     "month": (rf"(ano|year)?(month|mes){_OF}(ano)?",),
     "start": (r"(week|period)?start(date|ing)?|(data|dt)?(de)?(inicio|inicial|ini)(da)?(semana|se)?",),
     "end": (r"(week|period)?end(date|ing)?|(data|dt)?(de)?(fim|final|termino)(da)?(semana|se)?",),
@@ -38,6 +41,8 @@ def time_columns(keys: Sequence[str]) -> dict[str, int]:
     found = {role: at for role, patterns in _ROLES.items() if (at := find(keys, *patterns)) is not None}
     if len(found) > 1 and "time" in found and keys[found["time"]] == "t":
         del found["time"]  # beside a calendar, T is a temperature
+    if "week" in found and keys[found["week"]] == "se" and found.keys() & {"time", "month"}:
+        del found["week"]  # a standard error
     return found
 
 
@@ -47,10 +52,12 @@ def read_timing(table: Table, roles: dict[str, int]) -> Timing:
     for role in ("week", "month", "day", "time"):
         if role in roles and not is_number(cell := table.rows[0][roles[role]]) and dates.moment(cell):
             roles.setdefault("date", roles.pop(role))
+    if "time" in roles and not roles.keys() & {"year", "date"} and not table.options.year:
+        roles = {"time": roles["time"]}
     date_at = next((roles[role] for role in ("start", "date", "end") if role in roles), None)
     if date_at is not None and not dates.moment(cell := table.rows[0][date_at]):
-        if not dates.moment(cell, day_first=False) and (role := _label_role(cell)):
-            roles.setdefault(role, date_at)
+        if not dates.moment(cell, day_first=False) and (labelled := _label_role(cell)):
+            roles.setdefault(labelled, date_at)
             date_at = None
         elif roles.keys() & {"week", "month"} and not any(map(dates.moment, table.column(date_at))):
             date_at = None
@@ -149,7 +156,7 @@ def _weeks(table: Table, roles: dict[str, int], days: np.ndarray | None, date_at
     if days is not None and date_at is not None:
         inside = calendar.first_day(days, "week", starts_on) == start
         first = start[inside.argmin()]
-        expected = f"a day of that row's week, {first} to {first + 6 * DAY}. Correct it, or remove one of the columns"
+        expected = f"a day of that row's week, {first} to {first + 6 * DAY}. Correct it"
         _require(table, date_at, inside, expected)
     if iso:
         table.notes.append("The weeks are ISO weeks, Monday to Sunday, not epidemiological weeks.")

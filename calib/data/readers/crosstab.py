@@ -16,7 +16,16 @@ from calib.data.readers.axis import Axis, is_header, read_axis
 from calib.data.readers.layout import Layout, lay_out
 from calib.data.readers.plain import choose_disease
 from calib.data.readers.titles import Titles, read_titles
-from calib.data.reading import Built, Reading, check_total, only_one, place_columns, row_places, rows_by_place
+from calib.data.reading import (
+    Built,
+    Reading,
+    check_total,
+    find_total,
+    only_one,
+    place_columns,
+    row_places,
+    rows_by_place,
+)
 from calib.data.series import Series, regular
 from calib.data.sheets import Sheet
 from calib.data.table import Table
@@ -100,7 +109,7 @@ def _rows(table: Table, labels: list[int]) -> _Rows:
 
 def _check_totals(table: Table, cells: np.ndarray, top: Axis, rows: _Rows, titles: Titles) -> bool:
     """Refuse a table that does not add up; returns whether it states any total."""
-    parts = [*top.values, *top.unknown]
+    parts, turned = [*top.values, *top.unknown], bool(table.column_lines)
     if len(top.totals) == 1:
         stated, added = cells[:, top.totals[0]], np.nansum(cells[:, parts], axis=1)
         wrong = np.flatnonzero(np.abs(stated - added) > 0.5)
@@ -115,7 +124,7 @@ def _check_totals(table: Table, cells: np.ndarray, top: Axis, rows: _Rows, title
         added = np.nansum(cells[~rows.total & ~rows.subtotal], axis=0)
         for at in parts:
             check_total(cells[last, at], added[at], "column", table.header[at])
-    elif titles.tabnet and not table.footnotes and (len(table.rows) > 1 or not top.totals):
+    elif titles.tabnet and "fonte" not in key(" ".join(table.footnotes)) and not (turned and top.totals):
         raise InputError(
             "the export ends without TabNet's Total and footnotes, so it is cut short. Save it again. "
             "If you removed them yourself, remove the titles too, and set year (--year)."
@@ -148,7 +157,7 @@ def read(table: Table) -> Reading:
     top.resolve(" ".join([heading, *table.titles, table.sheet.name]))
     figures = [*top.values, *top.unknown, *top.totals, *top.subtotals]
     others = [at for at in range(len(table.header)) if at not in figures and any(table.column(at))]
-    if stray := [at for at in others if at > min(top.values) and (turned or at < max(top.values))]:
+    if stray := [at for at in others if (at > 0 if turned else min(top.values) < at < max(top.values))]:
         raise InputError(
             f"{shown(table.header[stray[0]])} is among the {top.period}s but is not one of them."
         )
@@ -158,7 +167,9 @@ def read(table: Table) -> Reading:
     ]
     rows, cells = _rows(table, labels), _cells(table, figures)
     counts = not (cells[~np.isnan(cells)] % 1).any()
-    checked = counts and _check_totals(table, cells, top, rows, titles)
+    # Fractions are rates, whose totals are not sums, only if the title says so. Else they may be lost thousands.
+    rates = not counts and re.search("incid|taxa|coefic|percent|propor", key(" ".join(table.titles)))
+    checked = not rates and _check_totals(table, cells, top, rows, titles)
     if rows.total.all():
         rows.total[0] = False
     layout, time_at = lay_out(table, top, labels, rows.total, titles)
@@ -166,6 +177,11 @@ def read(table: Table) -> Reading:
     if not rows.total.any() and len(set(rows.names)) < len(rows.names):
         twice = next(name for at, name in enumerate(rows.names) if name in rows.names[:at])
         raise InputError(f"two rows are named {shown(twice)}. Remove one, or add a column of IBGE codes.")
+    if not rows.total.any():
+        slots = layout.start.ravel()
+        known = find_total(
+            table, known, position.repeat(len(top.values)), slots, cells[:, list(top.values)].ravel()
+        )
     if rows.subtotal.any():
         table.notes.append(f"Left out {counted(rows.subtotal.sum(), 'subtotal row')} of regions.")
     if checked:

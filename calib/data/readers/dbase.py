@@ -65,6 +65,10 @@ def _blocks(source: Source, header: _Header, options: Options) -> Iterator[np.nd
             options.progress(f"reading {source.name}", done / header.count)
             deleted = block[:, 0] == ord("*")
             yield block[~deleted] if deleted.any() else block
+        if len(extra := stream.read(header.width)) == header.width and extra.startswith(b" "):
+            raise InputError(
+                f"the file holds more than the {done:,} records that it announces. Export it again."
+            )
 
 
 def _unpack(source: Source, folder: Path) -> Source:

@@ -23,7 +23,7 @@ def recognises(keys: Sequence[str]) -> bool:
 
 def _geocodes(table: Table) -> list[str]:
     if (at := table.find("(municipio)?geocod(e|igo)")) is not None:
-        return table.parsed(at, lambda cell: whole(cell) and str(whole(cell)), "an IBGE code")
+        return [str(code) for code in table.parsed(at, whole, "an IBGE code")]
     if (at := table.find("id")) is None:
         return []
     # The id begins with the geocode. A spreadsheet may have rounded it to 2.3044E+17, which loses that.

@@ -1,5 +1,6 @@
 """Which period each cell of a cross-table stands for, and what its absent periods mean."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,6 +35,18 @@ class Layout:
             notes.append(f"The table omits {listing(labels[omitted], 6)}; its totals show these to be zero.")
         elif omitted.any():
             notes.append(f"The table omits {listing(labels[omitted], 6)}; these are missing.")
+        # Years outside the export's period hold only cases that were notified late, or mistyped.
+        strays = ~np.isin(years, list(self.titles.years)) & self.titles.tabnet & bool(self.titles.years)
+        if strays.any() and not strays.all():
+            if found := np.nansum(series.values[strays]):
+                notes.append(
+                    f"The years outside the table's period hold {counted(found, 'stray case')} and are otherwise "
+                    "missing, not zero; a range (--from, --to) cuts them off."
+                )
+            series = replace(series, values=np.where(strays & (series.values == 0), np.nan, series.values))
+            kept = np.flatnonzero(~strays | (series.values > 0))
+            series = series.between(labels[kept[0]], labels[kept[-1]])
+            labels, years = labels[kept[0] : kept[-1] + 1], years[kept[0] : kept[-1] + 1]
         after = np.arange(len(series)) > np.flatnonzero(series.values > 0).max(initial=0)
         if self.titles.updated is not None:
             after &= series.start > self.titles.updated
@@ -85,6 +98,11 @@ def _one_year(table: Table, top: Axis, titles: Titles) -> int:
         )
     if titles.years and given and given not in titles.years:
         raise InputError(f"year is {given}, but the table's title says {min(titles.years)}. Leave year out.")
+    if titles.tabnet and re.search(r"(Semana|M.s)[^;]*Sintoma", " ".join(table.titles[:2])):
+        table.notes.append(
+            f"TabNet gives onset {top.period}s without their year, so the last ones may hold late cases of the "
+            "year before. Put the year of onset in the rows to tell them apart."
+        )
     return min(titles.years) if titles.years else table.year(top.period)
 
 

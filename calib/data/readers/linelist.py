@@ -35,7 +35,7 @@ def _by_dates(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _drop_overlap(one: Tally, other: Tally, notes: list[str]) -> None:
-    """Yearly files add up, as each holds some onsets of its neighbours. Two copies of the same records must not.
+    """Yearly files add up, as each holds some onsets of its neighbours. Copies of the same records must not.
 
     Files cut by either date share no pair of dates, so a place with the same pair in both marks an overlap.
     """

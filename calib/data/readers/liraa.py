@@ -124,6 +124,7 @@ def _rows(table: Table, sheet: int) -> list[_Row]:
     ):
         if name in figures and (wrong := (figures[name] < 0) | (figures[name] > most)).any():
             raise table.error(int(wrong.argmax()), columns[name], expected)
+    table.note_unused({*labels, *columns.values()})
     stated = [{name: values[at] for name, values in figures.items()} for at in range(len(total))]
     summary = [figure for figure, is_one in zip(stated, total, strict=True) if is_one]
     stated = [figure for figure, is_one in zip(stated, total, strict=True) if not is_one]

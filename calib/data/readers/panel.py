@@ -7,10 +7,10 @@ import numpy as np
 from calib.data import calendar
 from calib.data.options import diseases_in
 from calib.data.readers.plain import check_totals, choose_disease, drop_totals
-from calib.data.reading import PLACES, Built, Reading, place_columns, row_places, rows_by_place
+from calib.data.reading import PLACES, Built, Reading, find_total, place_columns, row_places, rows_by_place
 from calib.data.series import Series, regular
 from calib.data.table import Table, find
-from calib.data.text import counted, shown
+from calib.data.text import counted, is_total, shown
 from calib.data.timing import read_timing, time_columns
 from calib.errors import InputError, listing
 
@@ -31,7 +31,10 @@ def recognises(keys: Sequence[str]) -> bool:
     if not time_columns(keys).keys() - {"time", "day"} or find(keys, "cases|casos") is not None:
         return False
     placed = find(keys, *PLACES) is not None
-    return "probable" in held or {"notified", "discarded"} <= held or (placed and bool(held - {"discarded"}))
+    only_counts = sum(map(bool, keys)) == len(held) + len(time_columns(keys))
+    if {"notified", "discarded"} <= held:
+        return True
+    return bool(held - {"discarded"}) if placed else "probable" in held and only_counts
 
 
 def _count_columns(table: Table) -> dict[str, int]:
@@ -68,10 +71,19 @@ def read(table: Table) -> Reading:
     totals = drop_totals(table, roles)
     if choose_disease(table) is not None:
         totals = []
+    where = place_columns(table)
+    subtotal = [any(is_total(cell) for at, cell in enumerate(row) if at not in where) for row in table.rows]
+    if any(subtotal) and not all(subtotal):  # such as both sexes together
+        table.notes.append(f"Left out {counted(sum(subtotal), 'subtotal row')}.")
+        table.keep([not is_one for is_one in subtotal])
     columns = _count_columns(table)
     when = read_timing(table, roles)
     if when.period not in calendar.REGULAR:
         raise InputError("the panel's dates are scattered. Expected days, weeks, months or years.")
+    if when.period == "year" and (at := table.find(r"(semana|week|mes|month|data|date)\w*")) is not None:
+        raise InputError(
+            f"cannot tell what {shown(table.header[at])} holds. Name it 'week', 'month' or 'date'."
+        )
     counts = {name: table.numbers(at, counts=True) for name, at in columns.items()}
     for name, at in columns.items():
         counts[name][[cell == "-" for cell in table.column(at)]] = 0
@@ -79,8 +91,10 @@ def read(table: Table) -> Reading:
     # A state's panel lists notifications by sex, age and so on: rows add up, and a quiet week has none.
     itemised = {"notified", "discarded"} <= counts.keys()
     which, cases = _cases(table, counts)
-    where = place_columns(table)
     known, position = row_places(table, where)
+    known = find_total(table, known, position, when.start, cases)
+    population_at = table.find("popula(cao|tion)|pop")
+    table.note_unused({*where, *roles.values(), *columns.values(), population_at})
     if not itemised:
         _refuse_repeats(table, [position.tolist(), when.start.tolist()], {*where, *roles.values()})
     every = calendar.grid(when.start.min(), when.start.max(), when.period)
@@ -89,7 +103,6 @@ def read(table: Table) -> Reading:
     years = calendar.year_of(every + 3 * calendar.DAY * (when.period == "week"))
     covered = np.isin(years, years[listed]) if itemised else listed
     rows_of = rows_by_place(position)
-    population_at = table.find("popula(cao|tion)|pop")
     people = None if population_at is None else table.numbers(population_at, counts=True)
 
     def build(chosen: Sequence[int]) -> Built:

@@ -8,7 +8,16 @@ from calib.data.dates import moment
 from calib.data.numbers import is_blank, is_number, number, whole
 from calib.data.options import diseases_in
 from calib.data.quantities import is_count, usual_name
-from calib.data.reading import Built, Reading, check_total, only_one, place_columns, row_places, rows_by_place
+from calib.data.reading import (
+    Built,
+    Reading,
+    check_total,
+    find_total,
+    only_one,
+    place_columns,
+    row_places,
+    rows_by_place,
+)
 from calib.data.series import Series
 from calib.data.sheets import Sheet
 from calib.data.table import Table
@@ -50,6 +59,7 @@ def drop_totals(table: Table, roles: dict[str, int]) -> list[list[str]]:
         any(is_total(row[at]) or not row[at] for at in roles.values()) and any(map(is_total, row))
         for row in table.rows
     ]
+    total[-1] |= is_total(table.rows[-1][0]) and 0 not in place_columns(table)
     rows = [row for row, is_one in zip(table.rows, total, strict=True) if is_one]
     if rows:
         table.keep([not is_one for is_one in total])
@@ -99,6 +109,10 @@ def _columns(table: Table, taken: set[int | None], totals: list[list[str]]) -> d
             table.notes.append(f"Read -9999 as missing in {counted(marked.sum(), 'row')} of {shown(name)}.")
         if is_count(name) and name != "population":
             check_totals(table, totals, at, values)
+        if name == "cases" and (fractions := values[values % 1 > 0]).size:
+            table.notes.append(
+                f"'cases' has fractions, such as {fractions[0]:g}; check that these are not thousands."
+            )
         if dashes := table.column(at).count("-"):
             table.notes.append(
                 f'Read "-" as missing, not zero, in {counted(dashes, "row")} of {shown(name)}.'
@@ -148,13 +162,16 @@ def read(table: Table) -> Reading:
     where = [
         at
         for at in place_columns(table)
-        if not table.is_numeric(at)
-        or all(whole(cell) is not None or is_blank(cell) for cell in table.column(at))
+        if table.keys[at] == "place"
+        or not table.is_numeric(at)
+        or all((whole(cell) or 0) > 10 or is_blank(cell) for cell in set(table.column(at)))
     ]
     when = read_timing(table, roles)
     columns = _columns(table, {*roles.values(), *where, disease_at}, totals if disease_at is None else [])
     known, position = row_places(table, where)
     position = without_repeats(table, when, position, np.array(list(columns.values())))
+    if "cases" in columns:
+        known = find_total(table, known, position, when.start, columns["cases"])
     rows_of = rows_by_place(position)
 
     def build(chosen: Sequence[int]) -> Built:

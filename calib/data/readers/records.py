@@ -1,6 +1,6 @@
 """The few columns of a SINAN line list that are counted, from a long CSV or a table.
 
-No other column is ever held. Each is kept as its distinct values and an index, so that a value is parsed once.
+No other column is kept. Each is held as its distinct values and an index, so that a value is parsed once.
 """
 
 import codecs
@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from calib.data.options import Options
-from calib.data.sheets import Sheet, decode, wide_encoding
+from calib.data.sheets import Sheet, decode, from_text, wide_encoding
 from calib.data.sources import Source, check_unpacked
 from calib.data.table import Table, find
 from calib.data.text import key
@@ -169,13 +169,24 @@ def from_csv(source: Source, head: Sheet, at: int, options: Options) -> Records:
                     table = csv.read_csv(pa.BufferReader(text), read, parse, convert)
                 except pa.ArrowInvalid:  # its message would quote a patient's record
                     raise InputError(
-                        f"a record has {ragged[-1] if ragged else 'the wrong number of'} cells and the header "
-                        f"has {len(names)}. The file is cut short or damaged. Download it again."
+                        f"a record has {ragged[-1] if ragged else 'the wrong number of'} cells and the "
+                        f"header has {len(names)}. The file is cut short or damaged. Download it again."
                     ) from None
+                if b'"' in text and text.count(b"\n") > table.num_rows:
+                    _check_quotes(text, head.separator)
                 options.progress(f"reading {source.name}", done())
                 yield {name: table[column].combine_chunks() for name, column in wanted.items()}
 
     return gathered(source.name, batches())
+
+
+def _check_quotes(text: bytes, separator: str) -> None:
+    try:
+        from_text("", text.decode(), separator)
+    except InputError:
+        raise InputError(
+            "a quotation mark is not closed on its line, so records run together. Export the list again."
+        ) from None
 
 
 def _is_utf8(text: bytes) -> bool:

@@ -114,10 +114,13 @@ def observations(table: Table) -> Iterator[Observations]:
         ]
         columns = {"temperature": np.mean(ends, axis=0)[slot], **columns}
         table.notes.append("There is no mean temperature, so it is the midpoint of the maximum and minimum.")
+    if "temperature" not in columns:
+        table.notes.append("No column was recognised as the air temperature.")
     if not columns:
         raise InputError(f"the station file has neither temperature nor rain, only {listing(table.header)}.")
     daily = table.find(_DAILY_MEAN) is not None or ("estacao" in table.keys and table.find(_INSTANT) is None)
-    hourly = not daily and len(np.unique(calendar.as_days(times))) < len(np.unique(times))
+    several = len(np.unique(calendar.as_days(times))) < len(np.unique(times))
+    hourly = not daily and (several or table.find(_INSTANT) is not None)
     place = _station(table.titles)
     utc = place is not None or "utc" in " ".join(table.keys) or table.rows[0][date_at].endswith("Z")
     station_at = table.find("estacao|station|(cd|cod|codigo)estacao")
@@ -136,7 +139,7 @@ def _reduce(slot: np.ndarray, size: int, values: np.ndarray, mean: bool) -> tupl
 
 
 def _once(name: str, files: list[Observations]) -> tuple[np.ndarray, np.ndarray]:
-    """The readings of all files, each time once. Hours are joined before days, as a local day spans two files."""
+    """The readings of all files, each once. Hours are joined first, as a local day can span two files."""
     files = [file for file in files if name in file.columns]
     times = np.concatenate([file.times for file in files])
     values = np.concatenate([file.columns[name] for file in files])

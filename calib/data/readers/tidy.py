@@ -33,6 +33,8 @@ def read(table: Table) -> Reading:
     known, position = row_places(table, place_columns(table))
     rows_of = rows_by_place(position)
 
+    remarks: list[str] = []
+
     def day(row: int, at: int) -> np.datetime64:
         if (found := moment(table.rows[row][at], day_first)) is None:
             raise table.error(row, at, "a date such as 2024-01-31")
@@ -44,6 +46,10 @@ def read(table: Table) -> Reading:
             times = np.array([number(row[start_at], mark) for row in cells], float)
             if np.isnan(times).any():
                 raise table.error(rows[np.isnan(times).argmax()], start_at, "a number")
+            if ((times > 30_000) & (times < 60_000)).all():
+                remarks.append(
+                    "The times are numbers. If a spreadsheet made them from dates, format them as dates."
+                )
             return Series(name, "time", times, times, values[rows])
         start, end = (np.array([day(row, at) for row in rows]) for at in (start_at, end_at))
         if (end < start).any():
@@ -60,13 +66,13 @@ def read(table: Table) -> Reading:
             named[printable(name[1:] if name[0] == "'" and name[1:].startswith(GUARDED) else name)].append(
                 row
             )
-        return [series(name, rows) for name, rows in named.items()], []
+        return [series(name, rows) for name, rows in named.items()], remarks
 
     return Reading(table.sheet.name, "tidy table", build, known, table.notes)
 
 
 def _period(labels: list[str], start: np.ndarray, end: np.ndarray) -> str:
-    """The dates give the period. A survey that happens to last a week is told by its label, which is a date."""
+    """The dates give the period. A survey that happens to last a week is told by its label, a date."""
     if all(re.fullmatch(r"[\d-]{10}/[\d-]{10}", label) for label in labels):
         return "survey"
     if np.array_equal(start, end):

@@ -57,7 +57,7 @@ def read_titles(table: Table) -> Titles:
         _place(table.titles, filters) if tabnet else None,
         key(re.split(" (?:por|segundo) ", what)[0]),
         any(name.startswith(("semana", "mes")) for name in filters),
-        updated and np.datetime64(updated, "D"),
+        np.datetime64(updated, "D") if updated else None,
     )
 
 
