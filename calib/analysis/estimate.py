@@ -12,7 +12,7 @@ from calib.analysis.optimum import ALLOWED, Optimum
 from calib.analysis.quality import Fitted, ResidualChecks, check_residuals, fitted_series, quality
 from calib.analysis.seasons import compare_seasons
 from calib.analysis.settings import Settings
-from calib.models.expr import Expr, evaluate, symbols
+from calib.models.expr import evaluate, symbols
 from calib.problem import Problem
 
 
@@ -21,6 +21,8 @@ class Estimate:
     problem: Problem
     settings: Settings
     optimum: Optimum
+
+    allowed_error = ALLOWED
 
     @property
     def values(self) -> np.ndarray:
@@ -65,7 +67,7 @@ class Estimate:
             "solver": {**vars(scheme), "error": self.optimum.error, "checked_with": "LSODA"},
             "starts": self.optimum.starts,
             "parameters": self.parameters(),
-            "derived": {name: self._derived(expression) for name, expression in self.problem.derived.items()},
+            "derived": {name: self._derived(name) for name in self.problem.derived},
             "seasons": {fit.observed.name: compare_seasons(fit) for fit in self.fits},
         }
 
@@ -81,15 +83,15 @@ class Estimate:
 
     def parameters(self) -> dict[str, dict[str, Any]]:
         """Every parameter, the fitted ones first."""
-        problem, found = self.problem, self.identifiability
+        problem, values, (stderr, at_bound, identifiable) = self.problem, self.values, self._marks
         table: dict[str, dict[str, Any]] = {}
         for n, unknown in enumerate(problem.unknowns):
             table[unknown.name] = {
-                "value": self.values[n],
+                "value": values[n],
                 "free": True,
-                "stderr": found.stderr[n],
-                "at_bound": found.at_bound[n],
-                "identifiable": found.identifiable[n],
+                "stderr": stderr[n],
+                "at_bound": at_bound[n],
+                "identifiable": identifiable[n],
                 "min": unknown.lower,
                 "max": unknown.upper,
                 "scale": unknown.scale,
@@ -117,8 +119,15 @@ class Estimate:
             *self.problem.cautions,
         ]
 
-    def _derived(self, expression: Expr) -> dict[str, Any]:
+    @cached_property
+    def _marks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each unknown: its standard error, whether it is on a bound, and whether it is identifiable."""
+        found = self.identifiability
+        return found.stderr, found.at_bound, found.identifiable
+
+    def _derived(self, name: str) -> dict[str, Any]:
         """Its standard error is by the delta method."""
+        expression = self.problem.derived[name]
         parameters, objective, x = self.problem.parameters, self.optimum.objective, self.optimum.x
         value = evaluate(expression, parameters.environment(self.values))
         steps = np.diag(1e-6 * objective.span(x))
@@ -148,7 +157,7 @@ class Estimate:
         return self._about_solver() + said
 
     def _about_solver(self) -> list[str]:
-        if self.optimum.error <= ALLOWED:
+        if self.optimum.error <= self.allowed_error:
             return []
         advice = (
             "Shorten or remove solver.step."
@@ -157,7 +166,7 @@ class Estimate:
         )
         return [
             f"Not converged: the curve differs from an independent solver's by {self.optimum.error:.1e} of its "
-            f"peak, where {ALLOWED:.0e} is allowed. {advice}"
+            f"peak, where {self.allowed_error:.0e} is allowed. {advice}"
         ]
 
     def _about_parameters(self) -> list[str]:

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import combinations, islice
 
 import numpy as np
-from scipy.linalg import qr
 
 from calib.analysis.optimum import Optimum
 from calib.errors import listing
@@ -17,9 +17,13 @@ TENFOLD = np.log(10) / 1.96  # the sd of a log whose 95% interval is ten times e
 
 @dataclass(frozen=True)
 class Identifiability:
-    """`covariance` is of the parameters on their own scales, priors included."""
+    """`covariance` is of the parameters on their own scales, priors included.
+
+    `traded` marks those that some other change undoes exactly, whatever the data.
+    """
 
     identifiable: np.ndarray
+    traded: np.ndarray
     at_bound: np.ndarray
     stderr: np.ndarray
     covariance: np.ndarray
@@ -31,7 +35,9 @@ def identify(optimum: Optimum) -> Identifiability:
     objective, x, values = optimum.objective, optimum.x, optimum.values
     space, unknowns = objective.space, objective.problem.unknowns
     if not unknowns:
-        return Identifiability(np.zeros(0, bool), np.zeros(0, bool), np.zeros(0), np.zeros((0, 0)), 0, [])
+        return Identifiability(
+            np.zeros(0, bool), np.zeros(0, bool), np.zeros(0, bool), np.zeros(0), np.zeros((0, 0)), 0, []
+        )
     with np.errstate(all="ignore"):
         rows = np.nan_to_num(
             objective.linearise(x[None], precise=True, expected=True)[2][0].T, posinf=0, neginf=0
@@ -71,7 +77,7 @@ def identify(optimum: Optimum) -> Identifiability:
             f"The data barely constrain {_names(unknowns, weak)}: allowing for the other parameters, the 95% "
             "interval would span over a hundredfold range, or all that the bounds allow."
         )
-    return Identifiability(identifiable, at_bound, stderr, covariance, rank, sentences)
+    return Identifiability(identifiable, named, at_bound, stderr, covariance, rank, sentences)
 
 
 def _inverse(rows: np.ndarray) -> np.ndarray:
@@ -102,8 +108,10 @@ def _trades(unknowns: list[Unknown], by_logs: np.ndarray) -> tuple[list[str], np
     basis = _flat_directions(rows)
     if not 0 < len(basis) <= 6:
         return [], np.zeros(len(unknowns), bool)
-    # In this basis each trade involves few families.
-    basis = np.linalg.solve(basis[:, qr(basis, pivoting=True)[2][: len(basis)]], basis)
+    # Of the bases that solve for a few families each, take the one whose trades involve the fewest.
+    pivots = islice(combinations(np.flatnonzero(np.abs(basis).max(axis=0) > 1e-6), len(basis)), 2000)
+    bases = [np.linalg.solve(basis[:, p], basis) for p in pivots if abs(np.linalg.det(basis[:, p])) > 1e-6]
+    basis = min(bases, key=lambda rows: np.sum(np.abs(rows) > 1e-6), default=basis)
     basis = basis * (np.abs(basis) > 1e-6) / _column_sizes(rows)
     sentences, named = [], np.zeros(len(unknowns), bool)
     for powers in basis[np.count_nonzero(basis, axis=1) > 1]:

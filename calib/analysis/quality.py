@@ -121,7 +121,7 @@ def check_residuals(fit: Fitted) -> ResidualChecks | None:
     lags = np.arange(1, min(24, n // 3) + 1)
     correlation = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
     ljung_box = n * (n + 2) * np.sum(correlation[:10] ** 2 / (n - lags[:10]))
-    correlated = bool(chdtrc(min(10, len(lags)), ljung_box) < 0.01)
+    correlated = bool(min(chdtrc(min(10, len(lags)), ljung_box), chdtrc(1, n * correlation[0] ** 2)) < 0.01)
     spread = stats.spearmanr(fit.curve[known], np.abs(r) + 1e-300 * np.arange(n))
     normal = stats.shapiro(r[:5000]).pvalue >= 0.01
     worst = int(np.argmax(np.where(known, np.abs(residuals), 0)))
@@ -142,9 +142,9 @@ def check_residuals(fit: Fitted) -> ResidualChecks | None:
         if normal
         else "They leave the line (Shapiro-Wilk p < 0.01): the errors are skewed or have other tails than the "
         "noise model assumes.",
-        "autocorrelation": f"The residuals are correlated in time ({correlation[0]:.2f} at lag 1; Ljung-Box p < 0.01), "
+        "autocorrelation": f"The residuals are correlated in time ({correlation[0]:.2f} at lag 1; p < 0.01), "
         "so errors and intervals that assume independence cannot be taken at face value."
         if correlated
-        else f"No clear correlation is left between periods ({correlation[0]:.2f} at lag 1; Ljung-Box p ≥ 0.01).",
+        else f"No clear correlation is left between periods ({correlation[0]:.2f} at lag 1; p ≥ 0.01).",
     }
     return ResidualChecks(residuals, correlation, correlated, sentences)

@@ -1,13 +1,14 @@
 """The command line. Commands import the heavy libraries only when they run."""
 
+import signal
 import sys
+import threading
+from importlib import import_module
+from importlib.util import find_spec
 
 import typer
 
 from calib.cli import fetch
-from calib.cli.data import data
-from calib.cli.fit import fit
-from calib.cli.models import models
 from calib.errors import InputError
 
 app = typer.Typer(
@@ -17,8 +18,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (fit, data, models):
-    app.command()(command)
+for name in (
+    "fit",
+    "new",
+    "data",
+    "models",
+    "simulate",
+    "profile",
+    "compare",
+    "forecast",
+    "batch",
+    "reproduce",
+):
+    if find_spec(f"calib.cli.{name}"):
+        app.command()(getattr(import_module(f"calib.cli.{name}"), name))
 app.add_typer(fetch.app, name="fetch")
 
 
@@ -26,6 +39,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot take every character
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is a Ctrl-C
     try:
         app()
     except InputError as error:

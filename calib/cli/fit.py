@@ -43,7 +43,9 @@ def fit(
         folder = out if out and len(jobs) == 1 else (out or Path("reports")) / job.name
         with progress_bar() as progress:
             result = run(job, workers, folder, resume, progress)
-        print(f"{result}\n\nReport: {folder / 'report.html'}" + "\n" * (job is not jobs[-1]))
+        print(
+            f"{result}\n\nReport: {(result.folder or folder) / 'report.html'}" + "\n" * (job is not jobs[-1])
+        )
         if result.status == "interrupted":
             raise typer.Exit(INTERRUPTED)
         converged &= result.converged

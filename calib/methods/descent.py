@@ -15,9 +15,18 @@ FLAT = 1e-4  # a point is stationary when no coordinate promises more log-likeli
 
 
 def descend(
-    target: Target, field: Field, iterations: int, gain: float = 1e-3, precise: bool = False
+    target: Target,
+    field: Field,
+    iterations: int,
+    gain: float = 1e-3,
+    precise: bool = False,
+    held: np.ndarray | None = None,
 ) -> Field:
-    """Improve each point until its steps gain less than `gain`, or for that many iterations."""
+    """Improve each point until its steps gain less than `gain`, or for that many iterations.
+
+    `held` marks, for each point, the coordinates that must not move.
+    """
+    free = np.ones(field.x.shape, bool) if held is None else ~held
     x, cost = field.x.copy(), np.full(len(field.x), np.inf)
     factors = 10.0 ** (np.arange(-2, 2, 0.5) if precise else np.array([-0.7, 0.3]))
     damping, idle = np.full(len(x), 10.0), np.zeros(len(x), int)
@@ -25,7 +34,7 @@ def descend(
         if not len(going := np.flatnonzero(idle < 3)):
             break
         dampings = damping[going, None] * factors
-        cost[going], trials, costs = _try(target, x[going], dampings, precise)
+        cost[going], trials, costs = _try(target, x[going], free[going], dampings, precise)
         pick = np.arange(len(going)), costs.argmin(axis=1)
         better = costs[pick] < cost[going]
         idle[going] = np.where(costs[pick] < cost[going] - gain, 0, idle[going] + 1)
@@ -48,7 +57,7 @@ def promise(target: Target, x: np.ndarray) -> float:
 
 @np.errstate(all="ignore")
 def _try(
-    target: Target, x: np.ndarray, dampings: np.ndarray, precise: bool
+    target: Target, x: np.ndarray, free: np.ndarray, dampings: np.ndarray, precise: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cost at x, and the best point found for each damping with its cost."""
     here, residuals, jacobian = target.linearise(x, precise)
@@ -56,7 +65,7 @@ def _try(
     span = target.span(x)
     # A coordinate slows as it nears the bound that it is heading for (Coleman and Li 1996).
     room = np.where(slope > 0, x - target.lower, target.upper - x) / span
-    scale = np.where(np.isfinite(slope), span * np.sqrt(np.minimum(room, 1)), 0.0)
+    scale = np.where(free & np.isfinite(slope), span * np.sqrt(np.minimum(room, 1)), 0.0)
     jacobian = np.clip(np.nan_to_num(jacobian * scale[..., None]), -1e50, 1e50)
     matrices = np.repeat((jacobian @ jacobian.transpose(0, 2, 1))[:, None], dampings.shape[1], axis=1)
     diagonal = np.einsum("...ii->...i", matrices)

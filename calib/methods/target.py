@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 Progress = Callable[[str, float], None]
+State = dict[str, np.ndarray]  # all that a sampler needs to go on
 SAME_COST = 0.5  # optima within this much log-likelihood count as equally good
 
 
@@ -68,3 +69,10 @@ class Field:
     @property
     def origins_at_best(self) -> int:
         return len(set(self.origin[self.cost <= self.cost[0] + SAME_COST]))
+
+
+class Density(Target, Protocol):
+    """A Target with no bounds, whose cost is minus the log of a density to sample."""
+
+    def gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cost and its gradient, both possibly rougher than `cost`."""

@@ -36,6 +36,12 @@ class Noise:
         """The SciPy distribution of an observation."""
         raise NotImplementedError
 
+    def draw(self, m: Array, a: Array, rng: np.random.Generator) -> Array:
+        """An observation for each mean; NaN where there is no distribution."""
+        valid = np.isfinite(m) & ((a > 0) | (self.argument is None)) & ((m > 0) | (self.name != "lognormal"))
+        drawn = self.distribution(np.where(valid, m, 1), np.where(valid, a, 1)).rvs(m.shape, random_state=rng)
+        return np.where(valid, drawn, np.nan)
+
 
 def _stats() -> Any:
     from scipy import stats  # slow to import, and not needed for fitting

@@ -11,8 +11,8 @@ from calib.problem import accuracy
 from calib.problem.likelihood import RELAXED, Likelihood
 from calib.problem.problem import Problem
 from calib.problem.space import Space
-from calib.problem.workers import in_pieces
 from calib.solve import Scheme
+from calib.solve.workers import in_pieces
 
 Linear = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -65,7 +65,10 @@ class Objective:
         self.effort.evaluations += len(x) * solves
         most = max(1, self._rows(512) // solves)
         pieces = in_pieces(
-            lambda piece: self._linearise(piece, precise, expected), x, most, self.effort.workers
+            lambda piece, threads: self._linearise(piece, threads, precise, expected),
+            x,
+            most,
+            self.effort.workers,
         )
         cost, residuals, jacobian = map(np.concatenate, zip(*pieces, strict=True))
         return cost, residuals, jacobian
@@ -95,21 +98,21 @@ class Objective:
 
     def _rows(self, usual: int) -> int:
         """Rows to a piece: `usual` for a solve of typical cost, more for a cheap one."""
-        timeline = self.problem.curves.timeline
-        steps = timeline.steps(self.scheme.step).sum() if self.scheme.step else 2000
-        return usual * int(np.clip(4000 // (1 + steps * len(self.problem.model.states)), 1, 16))
+        return usual * min(max(8000 // self.problem.curves.solver.work(self.scheme), 1), 16)
 
-    def _curves(self, values: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        means = self.problem.predict(values, self.scheme)
+    def _curves(self, values: np.ndarray, threads: int = 1) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        means = self.problem.predict(values, self.scheme, threads)
         arguments = self.problem.noise_arguments(values)
         return (
             [mean[:, seen] for mean, seen in zip(means, self._seen, strict=True)],
             [a[:, seen] if a.shape[1] > 1 else a for a, seen in zip(arguments, self._seen, strict=True)],
         )
 
-    def _cost(self, x: np.ndarray) -> np.ndarray:
+    def _cost(self, x: np.ndarray, threads: int) -> np.ndarray:
         values = self.space.values(x)
-        cost = self.likelihood.cost(*self._curves(values)) - self.space.log_prior(values).sum(axis=1)
+        cost = self.likelihood.cost(*self._curves(values, threads)) - self.space.log_prior(x, values).sum(
+            axis=1
+        )
         return np.where(np.isfinite(cost), cost, np.inf)
 
     def _offsets(self, x: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
@@ -124,7 +127,8 @@ class Objective:
         if not chosen.any():
             return np.zeros(len(x)), x[:, chosen], x[:, chosen]
         near, far = self._offsets(x, 1e-4)
-        cost, one, two = -space.log_prior(space.values(np.stack([x, x + near, x + far])))
+        points = np.stack([x, x + near, x + far])
+        cost, one, two = -space.log_prior(points, space.values(points))
         one, two = (one - cost) / near, (two - cost) / far
         weight = np.sqrt(np.maximum(2 * (two - one) / (far - near), 1e-2 / self.span(x) ** 2))
         return (
@@ -133,27 +137,34 @@ class Objective:
             weight[:, chosen],
         )
 
-    def _residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        means, arguments = self._curves(self.space.values(x))
+    def _residuals(self, x: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+        means, arguments = self._curves(self.space.values(x), threads)
         prior, pulls, _ = self._priors(x)
         cost = self.likelihood.cost(means, arguments) + prior
         residuals = [residual for residual, _ in self.likelihood.weighted(means, arguments)]
         return np.where(np.isfinite(cost), cost, np.inf), np.hstack([*residuals, pulls])
 
-    def _linearise(self, x: np.ndarray, precise: bool, expected: bool) -> Linear:
+    def _moved_one_by_one(
+        self, values: np.ndarray, threads: int
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The curves at values[0], then with each unknown in turn taken from values[1], values[2] and so on."""
+        moves, size = len(values) - 1, values.shape[2]
+        points = np.repeat(values[0][:, None], 1 + size * moves, axis=1)
+        for n in range(moves):
+            points[:, 1 + n * size + np.arange(size), np.arange(size)] = values[1 + n]
+        return self._curves(points.reshape(-1, size), threads)
+
+    def _linearise(self, x: np.ndarray, threads: int, precise: bool, expected: bool) -> Linear:
         """By differences: each moved parameter takes a lane."""
         count, size = x.shape
         offsets = self._offsets(x, 1e-5 if precise else 1e-7)[: 1 + precise]
-        points = np.repeat(self.space.values(x)[:, None], 1 + size * len(offsets), axis=1)
-        for n, offset in enumerate(offsets):
-            points[:, 1 + n * size + np.arange(size), np.arange(size)] = self.space.values(x + offset)
-        means, arguments = self._curves(points.reshape(-1, size))
+        means, arguments = self._moved_one_by_one(self.space.values(x + np.stack([0 * x, *offsets])), threads)
         near, far = offsets[0][..., None], offsets[-1][..., None]
 
         def split(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             if len(flat) == 1:
                 return flat, np.zeros((count, size, 1))
-            table = flat.reshape(count, points.shape[1], -1)
+            table = flat.reshape(count, 1 + size * len(offsets), flat.shape[1])
             slope = (table[:, 1 : 1 + size] - table[:, :1]) / near
             if precise:
                 slope = (far * slope - near * (table[:, 1 + size :] - table[:, :1]) / far) / (far - near)

@@ -81,7 +81,7 @@ class Parameters:
         self._model, self._scope, self._roles = model, scope, roles
         self.entries = _by_name(model, given)
         self.mentioned: set[str] = set()
-        self._written: dict[str, Expr | None] = {}
+        self.written: dict[str, Expr | None] = {}
         for name, parameter in model.parameters.items():
             entry, at = self.entries.get(name, (None, {}))
             with located(f"parameters.{name}"):
@@ -90,11 +90,11 @@ class Parameters:
                         f"it has no value. Give one, as in {name} = 1, or fit it: {name} = {{}}."
                     )
                 if not isinstance(entry, Free):
-                    self._written[name] = parameter.default if entry is None else scope.read(entry, at)
+                    self.written[name] = parameter.default if entry is None else scope.read(entry, at)
 
         self.fixed: dict[str, float] = {}
         self.tied: dict[str, Expr] = {}
-        for name in self._written:
+        for name in self.written:
             with located(f"parameters.{name}"):
                 self._settle(name, ())
 
@@ -144,7 +144,7 @@ class Parameters:
         return substitute([self.untie(expression)], self.fixed)[0]
 
     def _settle(self, name: str, path: tuple[str, ...]) -> None:
-        written = self._written.get(name)
+        written = self.written.get(name)
         if written is None or name in self.fixed or name in self.tied:
             return
         if name in path or len(path) > 100:

@@ -79,8 +79,8 @@ class Probe:
         self._sources = np.array([parameters.names.index(names[n]) for n in self._free], dtype=int)
         self._picks = [self._pick(request, levels, flows) for request in requests]
 
-    def __call__(self, values: np.ndarray, scheme: Scheme) -> list[np.ndarray]:
-        return self._answers(self.solver(self.vectors(values), scheme))
+    def __call__(self, values: np.ndarray, scheme: Scheme, threads: int = 1) -> list[np.ndarray]:
+        return self._answers(self.solver(self.vectors(values), scheme, threads))
 
     def reference(self, values: np.ndarray) -> list[np.ndarray]:
         """The same from the independent solver, which is far slower."""

@@ -95,9 +95,9 @@ class Problem:
     def probe(self, requests: Sequence[Request]) -> Probe:
         return Probe(self.model, self.parameters, self.inputs, requests)
 
-    def predict(self, values: np.ndarray, scheme: Scheme | None) -> list[np.ndarray]:
+    def predict(self, values: np.ndarray, scheme: Scheme | None, threads: int = 1) -> list[np.ndarray]:
         """Each observed series as (set, period); with no scheme, from the independent solver."""
-        curves = self.curves(values, scheme) if scheme else self.curves.reference(values)
+        curves = self.curves(values, scheme, threads) if scheme else self.curves.reference(values)
         return [
             curve * argument(values) if observed.noise.name == "binomial" else curve
             for curve, observed, argument in zip(curves, self.observed, self._arguments, strict=True)

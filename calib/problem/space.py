@@ -33,7 +33,7 @@ class Space:
         size = np.where(np.isfinite(self.most), self.most, np.where(self._start > 0, self._start, 1.0))
         self._shift = np.where(self.widened & (self.least == 0), 1e-7 * size, 0.0)
 
-        self.box = self.coordinates(self.least), self.coordinates(self.most)
+        self.box = Space.coordinates(self, self.least), Space.coordinates(self, self.most)
         reach = np.where(self._logs, _LOG_RANGE, np.where(self._on_logit, 36.0, np.inf))
         self.lower = np.where(self.periodic, -np.inf, np.maximum(self.box[0], -reach))
         self.upper = np.where(self.periodic, np.inf, np.minimum(self.box[1], reach))
@@ -69,8 +69,8 @@ class Space:
         """What counts as a large move in each coordinate."""
         return np.where(self.linear, np.maximum(np.abs(x) * ~self.periodic, self.typical), 1.0)
 
-    def log_prior(self, values: np.ndarray) -> np.ndarray:
-        """Each unknown's term, as a density on its own scale, up to a constant."""
+    def log_prior(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Each unknown's term at x, whose values are given too: a density on its own scale, up to a constant."""
         terms = np.zeros(values.shape)
         with np.errstate(all="ignore"):
             for columns, family, arguments in self._priors:

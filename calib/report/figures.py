@@ -39,7 +39,7 @@ def fit_figure(fits: Sequence[Fitted], unit: str | None) -> Figure:
 
 def shares_figure(fit: Fitted, shares: Mapping[int, np.ndarray], word: str, unit: str | None) -> Figure:
     page, (axis,) = panels()
-    x, layers = middles(fit.observed.series), np.median(list(shares.values()), axis=1)
+    x, layers = middles(fit.observed.series), np.nanmedian(list(shares.values()), axis=1)
     labels = [
         f"{word} {n}: {layer.sum() / (layers.sum() or 1):.0%}"
         for n, layer in zip(shares, layers, strict=True)
@@ -62,7 +62,7 @@ def paths_figure(
         members = [member for member in paths if family(member) == name]
         for n, member in enumerate(members):
             colour = COLOURS[n % len(COLOURS)]
-            low, middle, high = np.quantile(paths[member], [0.05, 0.5, 0.95], axis=0)
+            low, middle, high = np.nanquantile(paths[member], [0.05, 0.5, 0.95], axis=0)
             if len(paths[member]) > 1:
                 axis.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
             axis.plot(times, middle, color=colour, linewidth=1.3, label=member.removeprefix(name))

@@ -1,14 +1,16 @@
 """The report of a fit."""
 
 from calib.analysis.estimate import Estimate
+from calib.analysis.posterior import Sampled
 from calib.report import figures, wording
 from calib.report.equations import equations
 from calib.report.page import Page
+from calib.report.posterior_page import infections_section, posterior_section
 from calib.report.text import NONE, figure
 from calib.report.wording import Summary
 
 
-def fit_page(estimate: Estimate, summary: Summary, fit_file: str) -> Page:
+def fit_page(estimate: Estimate, summary: Summary, fit_file: str, brief: bool = False) -> Page:
     problem = estimate.problem
     spec, first = problem.model.spec, problem.observed[0].series
     sizes = "".join(f", {name} = {size}" for name, size in spec.sizes.items())
@@ -23,8 +25,16 @@ def fit_page(estimate: Estimate, summary: Summary, fit_file: str) -> Page:
         wording.key_figures(summary),
     )
     page.bullets(summary["warnings"], warning=True)
+    if brief:
+        page.table(*wording.estimates(summary))
+        return page
+    for sentence in summary.get("reporting", ()):
+        page.text(sentence)
 
     _data_and_fit(page, estimate, summary)
+    if isinstance(estimate, Sampled):
+        posterior_section(page, estimate, summary)
+        infections_section(page, summary)
     _seasons(page, estimate, summary)
     _hidden(page, estimate)
     _residuals(page, estimate)

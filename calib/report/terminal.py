@@ -47,7 +47,8 @@ def fit_summary(summary: wording.Summary) -> str:
         shown = rows if len(rows) <= _MOST_ROWS else rows[:8]
         lines += ["", columns(header, shown, "l".ljust(len(header) - 1, "r") + "l")]
         lines += [f"  and {len(rows) - len(shown)} more, in the report"] * (len(rows) > len(shown))
-    remarks = [paragraph(text, "warning: ") for text in summary["warnings"]]
+    remarks = [paragraph(text) for text in summary.get("reporting", ())]
+    remarks += [paragraph(text, "warning: ") for text in summary["warnings"]]
     remarks += [paragraph(text, "note: ") for text in summary["notes"][:6]]
     return "\n".join(lines + [""] * bool(remarks) + remarks)
 

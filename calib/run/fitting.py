@@ -1,9 +1,8 @@
 """Runs a fit and gathers its result."""
 
-import platform
 import time
-from collections.abc import Iterable, Iterator
-from importlib.metadata import version
+from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +10,15 @@ from threadpoolctl import threadpool_limits
 
 from calib.analysis.estimate import Estimate
 from calib.analysis.optimum import optimise
+from calib.errors import InputError, located
 from calib.methods.target import Progress, silent
 from calib.problem import Problem
 from calib.problem.objective import Effort
-from calib.report.text import csv_text
-from calib.run.folder import Folder, plain
+from calib.run.chains import run_chains
+from calib.run.folder import Folder
+from calib.run.gather import gather
 from calib.run.job import Job, worker_count
-from calib.run.result import FORMAT, Files, Result
+from calib.run.result import Result
 
 
 def fit(
@@ -47,58 +48,20 @@ def fit(
 
 
 def run(job: Job, workers: int | None, out: str | Path | None, resume: bool, progress: Progress) -> Result:
-    effort = Effort(worker_count(workers))
-    if out is None:
-        return _fit(job, effort, progress)
-    with Folder.open(out) as folder:
-        folder.check()
-        result = _fit(job, effort, progress)
-        progress("writing the report", 1.0)
-        folder.write(result.files())
-    return result
-
-
-def _fit(job: Job, effort: Effort, progress: Progress) -> Result:
-    began = time.perf_counter()
+    effort, began = Effort(worker_count(workers)), time.perf_counter()
+    if resume and (out is None or job.settings.method != "mcmc"):
+        raise InputError("resume goes on with an MCMC run in its output folder. Leave it out for other fits.")
     # The matrices are small, so BLAS's own threads only get in the way of ours, and can change the rounding.
-    with threadpool_limits(1):
-        optimum = optimise(job.problem, job.settings, job.settings.method, effort, progress)
-        return gather(job, Estimate(job.problem, job.settings, optimum), effort, began)
-
-
-def gather(job: Job, estimate: Estimate, effort: Effort, began: float) -> Result:
-    summary = plain(
-        {"format": FORMAT, "title": job.title, "model": job.problem.model.name, **estimate.summary()}
-    )
-    summary |= {
-        "evaluations": effort.evaluations,
-        "seconds": round(time.perf_counter() - began, 3),
-        "versions": {"python": platform.python_version()}
-        | {name: version(name) for name in ("calib", "numpy", "scipy", "llvmlite", "lmfit")},
-        "data_sha256": job.data_hash,
-    }
-    header = ["series", "start", "end", "observed", "fitted", "residual"]
-    header += ["lower", "upper"] * (estimate.fits[0].predictive is not None)
-    files = {
-        "fit.toml": job.fit_toml.encode(),
-        "data.csv": job.data_csv,
-        "fitted.csv": csv_text(header, _fitted_rows(estimate)).encode(),
-    }
-
-    def report() -> Files:
-        from calib.report.fit_page import fit_page
-        from calib.report.style import styled
-
-        with styled():
-            return fit_page(estimate, summary, job.fit_toml).files()
-
-    return Result(summary, files, report)
-
-
-def _fitted_rows(estimate: Estimate) -> Iterator[tuple[Any, ...]]:
-    for fit in estimate.fits:
-        observed, series = fit.observed, fit.observed.series
-        starts = observed.begins if observed.summed and not series.dated else series.start
-        bands = () if fit.predictive is None else fit.predictive
-        for row in zip(starts, series.end, fit.y, fit.curve, fit.y - fit.curve, *bands, strict=True):
-            yield series.name, *row
+    with threadpool_limits(1), nullcontext() if out is None else Folder.open(out) as folder:
+        if folder:
+            folder.check()
+        if job.settings.method == "mcmc":
+            return run_chains(job, effort, folder, resume, progress)
+        with located(job.file.path.name if job.file else "fit"):
+            optimum = optimise(job.problem, job.settings, job.settings.method, effort, progress)
+        result = gather(job, Estimate(job.problem, job.settings, optimum), effort, began)
+        if folder:
+            progress("writing the report", 1.0)
+            folder.write(result.files())
+            result.folder = folder.path
+        return result

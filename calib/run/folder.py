@@ -106,6 +106,14 @@ class Folder:
             shutil.rmtree(staging, ignore_errors=True)
         self._finish()
 
+    def clear(self) -> None:
+        """Remove what calib wrote, and the folder too if that leaves it empty."""
+        for name in (*self.owned(), _INDEX, ".lock"):
+            (self.path / name).unlink(missing_ok=True)
+        for path in (self.path / "figures", self.path):
+            with suppress(OSError):
+                path.rmdir()
+
     def _finish(self) -> None:
         commit = self.path / ".commit"
         if (commit / _INDEX).exists():

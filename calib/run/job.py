@@ -14,7 +14,7 @@ from calib.errors import InputError, located
 from calib.methods.target import Progress
 from calib.problem import Problem
 from calib.problem.fitfile import FitFile, tables_of
-from calib.problem.workers import all_cores
+from calib.solve.workers import all_cores
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,12 @@ class Job:
         """The fit as it is run, standing alone beside `data_csv`."""
         method = self.settings.method
         fit = self.settings.given() | {"method": method, "seed": self.settings.seed}
-        return tomli_w.dumps(tables_of(self.problem) | {"fit": fit})
+        others = (
+            self.file.spec.model_dump(include={"simulate", "forecast", "batch"}, exclude_defaults=True)
+            if self.file
+            else {}
+        )
+        return tomli_w.dumps(tables_of(self.problem) | {"fit": fit} | others)
 
 
 def settings_from(table: Mapping[str, Any], options: Mapping[str, Any] | None) -> Settings:

@@ -33,6 +33,8 @@ class Result:
     `files` are the other files of the folder. Those of `report` are slow to make, so they wait for `save`.
     """
 
+    folder: Path | None = None  # where it was last saved or loaded
+
     def __init__(self, summary: dict[str, Any], files: Files, report: Callable[[], Files] = dict) -> None:
         self.summary, self._files, self._report = summary, dict(files), report
 
@@ -56,7 +58,7 @@ class Result:
         try:
             summary = json.loads((path / "result.json").read_bytes())
             version = int(summary["format"])
-            names = {"fitted.csv", "fit.toml", "data.csv"} | {
+            names = {"fitted.csv", "fit.toml", "data.csv", *["posterior.nc"] * ("posterior" in summary)} | {
                 n for n in Folder(path).owned() if (path / n).is_file()
             }
             files = {name: (path / name).read_bytes() for name in sorted(names)} if version <= FORMAT else {}
@@ -68,7 +70,9 @@ class Result:
             raise InputError(
                 f"{folder} has format {version}, and this calib reads up to {FORMAT}. Upgrade calib."
             )
-        return cls(summary, files)
+        result = cls(summary, files)
+        result.folder = path
+        return result
 
     def files(self) -> dict[str, bytes]:
         """Every file of the result folder, by name."""
@@ -80,7 +84,8 @@ class Result:
         """Write the result folder. An earlier result there is replaced only once this one is whole."""
         with Folder.open(folder) as opened:
             opened.write(self.files())
-        return Path(folder)
+        self.folder = Path(folder)
+        return self.folder
 
     @property
     def converged(self) -> bool:
@@ -153,15 +158,24 @@ class Result:
         names, rng = self.problem.parameters.names, np.random.default_rng(seed)
         if not names:
             return np.empty((count, 0))
+        if "posterior.nc" in self._files:
+            posterior = self.to_arviz()["posterior"]
+            chains = np.stack([posterior[name].to_numpy() for name in names], axis=-1)
+            if "modes" in self.summary:
+                chains = chains[np.array(self.summary["modes"][0]["chains"]) - 1]
+            flat = np.concatenate(chains)
+            return flat[rng.choice(len(flat), count, replace=count > len(flat))]
         return normal_draws(
             optimum_at(self.problem, np.array([self.values[name] for name in names])), count, rng
         )
 
     def to_arviz(self) -> Any:
         """The draws, as the installed ArviZ holds them."""
-        raise InputError(
-            f'this result is from {self.summary["method"]}, which has no draws. Fit with method="mcmc".'
-        )
+        from calib.run.draws import to_arviz
+
+        if "posterior.nc" not in self._files:
+            raise InputError('this result has no draws. Fit with method="mcmc", and let it pass its warm-up.')
+        return to_arviz(self._files["posterior.nc"])
 
     def __repr__(self) -> str:
         return terminal.fit_summary(self.summary)

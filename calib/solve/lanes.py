@@ -10,7 +10,9 @@ from calib.errors import InputError
 from calib.solve.compiler import load
 from calib.solve.kernel import KERNELS
 from calib.solve.system import System, Timeline
+from calib.solve.workers import together
 
+_WORTH_A_THREAD = 100_000  # in units of Solver.work
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4, ctypes.c_double, *[ctypes.c_void_p] * 8)
 
 
@@ -37,7 +39,7 @@ class Solver:
             a.ctypes.data for a in (line.starts, line.lengths, line.recorded, line.shape, line.columns)
         ]
 
-    def __call__(self, parameters: np.ndarray, scheme: Scheme) -> np.ndarray:
+    def __call__(self, parameters: np.ndarray, scheme: Scheme, threads: int = 1) -> np.ndarray:
         """From (set, parameter) to (set, output, record). A set that fails gives NaN or infinity."""
         count, width = parameters.shape
         lanes, line = self.lanes, self.timeline
@@ -47,11 +49,25 @@ class Solver:
         outputs, records = len(self.system.values) + len(self.system.sums), len(line.records)
         out = np.empty((blocks, outputs, records, lanes))
         steps = line.steps(scheme.step or np.inf)
-        self._kernel(scheme.method)(
-            *(blocks, width, len(line.starts), records, scheme.tolerance or 0.0),
-            *(packed.ctypes.data, out.ctypes.data, steps.ctypes.data, *self._tables),
-        )
+        kernel = self._kernel(scheme.method)
+
+        def solve(first: int, last: int) -> Callable[[], None]:
+            sizes = last - first, width, len(line.starts), records, scheme.tolerance or 0.0
+            arrays = packed[first:].ctypes.data, out[first:].ctypes.data, steps.ctypes.data
+            return lambda: kernel(*sizes, *arrays, *self._tables)
+
+        threads = max(1, min(threads, blocks, count * self.work(scheme) // _WORTH_A_THREAD))
+        together([solve(blocks * n // threads, blocks * (n + 1) // threads) for n in range(threads)])
         return out.transpose(0, 3, 1, 2).reshape(blocks * lanes, outputs, records)[:count]
+
+    def work(self, scheme: Scheme) -> int:
+        """Roughly what one solve costs: steps times states, about 2 ns each."""
+        steps = (
+            int(self.timeline.steps(scheme.step).sum())
+            if scheme.step
+            else 2000 + 4 * len(self.timeline.starts)
+        )
+        return (1 + steps) * (1 + len(self.system.states))
 
     def can_use(self, method: str) -> bool:
         """False for the stiff method on a system too large for it."""

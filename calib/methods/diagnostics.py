@@ -1,0 +1,57 @@
+"""Whether chains have converged, by ArviZ 0.23 or 1.x (Vehtari and others 2021)."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.01
+
+
+def arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # 0.23 announces 1.x on import
+        import arviz
+
+    return arviz
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """`ess` is the lesser of the bulk's and the tails'. `mode` says which group of chains each is in."""
+
+    r_hat: np.ndarray
+    ess: np.ndarray
+    divergent: float
+    mode: np.ndarray
+
+    @property
+    def converged(self) -> bool:
+        mixed = (self.r_hat <= MOST_R_HAT).all() and (self.ess >= LEAST_ESS).all()
+        return bool(mixed and self.divergent < MOST_DIVERGENT)
+
+
+def diagnose(draws: np.ndarray, divergent: np.ndarray) -> Diagnostics:
+    """`draws` is (chain, draw, coordinate). A coordinate that never moved gets NaN."""
+    import xarray
+
+    az, data = arviz(), xarray.Dataset({"x": (("chain", "draw", "coordinate"), draws)})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        r_hat = az.rhat(data, method="rank")["x"].to_numpy()
+        sizes = [
+            az.ess(data, method="bulk"),
+            *(az.ess(data, method="quantile", prob=p) for p in (0.05, 0.95)),
+        ]
+    ess = np.min([size["x"].to_numpy() for size in sizes], axis=0)
+    return Diagnostics(r_hat, ess, float(divergent.mean()), _modes(draws))
+
+
+def _modes(draws: np.ndarray) -> np.ndarray:
+    """Two chains are in different modes when, in some coordinate, neither came near the other."""
+    low, high = np.quantile(draws, [0.01, 0.99], axis=1)
+    margin = (high - low) / 4
+    apart = ((low - margin)[:, None] > (high + margin)[None]).any(axis=2)
+    return np.asarray(connected_components(~(apart | apart.T), directed=False)[1])

@@ -1,0 +1,174 @@
+"""Runs a sampler until its chains converge or its budget is spent.
+
+A run's whole state is a dictionary of arrays, and each stage seeds its own random numbers, so a run that is
+stopped and resumed gives the same draws as one that is not.
+"""
+
+import time
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field as Option
+
+from calib.methods.diagnostics import MOST_DIVERGENT, MOST_R_HAT, diagnose
+from calib.methods.ensemble import Ensemble
+from calib.methods.hmc import Hamiltonian
+from calib.methods.target import Density, Field, Progress, State
+from calib.schema import Table
+
+SAMPLERS: dict[str, Any] = {"emcee": Ensemble, "hmc": Hamiltonian}
+TOLERANCE = 1e-5  # the solver's error while sampling, as a share of the peak
+_BLOCK = 50  # draws between two checkpoints
+
+
+class McmcOptions(Table):
+    sampler: Literal["auto", "emcee", "hmc"] = "auto"
+    chains: int | None = Option(default=None, ge=2, le=256)
+    warmup: int | None = Option(default=None, ge=10, le=1_000_000)
+    draws: int = Option(default=5000, ge=8, le=1_000_000)
+    evaluations: int | None = Option(default=None, ge=1)
+    seconds: float | None = Option(default=None, gt=0)
+    ess: int | None = Option(default=None, ge=400)
+    prior_only: bool = False
+
+    def enough_draws(self, size: int) -> int:
+        """The effective size to aim for: well over the least, where draws are cheap."""
+        return self.ess or (2000 if size <= 10 else 600)
+
+    def sampler_for(self, size: int) -> str:
+        return self.sampler if self.sampler != "auto" else "emcee" if size <= 3 else "hmc"
+
+
+def begin(density: Density, found: Field, options: McmcOptions, budget: int, seed: int) -> State:
+    """Chains spread around each of the optima `found` that may hold some of the mass."""
+    rng, size = np.random.default_rng([seed, 0]), found.x.shape[1]
+    sampler = SAMPLERS[options.sampler_for(size)]
+    chains = options.chains or sampler.chains
+    modes = _modes(density, found)[: max(2, chains // 2)]
+    mode = np.arange(chains) % len(modes)
+    count = sampler.points_per_chain(size)
+    points = np.array([_disperse(density, *modes[n], count, rng) for n in mode])
+    affordable = budget // (2 * chains * sampler.solves_per_draw(size))
+    warmup = options.warmup or max(30, min(200 + 8 * size, affordable, 2 * options.draws))
+    return sampler.start(points, modes[0][1]) | {
+        "mode": mode,
+        "best": found.x[0],
+        "anchor": points[:, 0],
+        "warmup": np.array(warmup),
+        "stage": np.array(0),
+        "retries": np.array(0),
+        "draws": np.zeros((chains, 0, size)),
+        "divergent": np.zeros((chains, 0), bool),
+    }
+
+
+def run(
+    density: Any, state: State, options: McmcOptions, budget: int, seed: int, progress: Progress
+) -> Iterator[State]:
+    """Yields the state after each stage; the last one has `stop`, the reason for stopping."""
+    sampler = SAMPLERS[options.sampler_for(state["x"].shape[1])]
+    deadline = time.monotonic() + (options.seconds or np.inf)
+    density = density.accurate_at(state["anchor"], TOLERANCE)
+    for stage in range(int(state["stage"]), len(sampler.warmup)):
+        if time.monotonic() > deadline:
+            break
+        progress("warming up", 0.4 * sum(sampler.warmup[:stage]))
+        count = max(5, round(sampler.warmup[stage] * int(state["warmup"])))
+        state = sampler.warm(density, state, stage, count, np.random.default_rng([seed, 1, stage]))
+        state |= {"stage": np.array(stage + 1), "anchor": np.vstack([state["anchor"], state["x"]])[-32:]}
+        density = density.accurate_at(state["anchor"], TOLERANCE)
+        yield state
+
+    while not (stop := _reason_to_stop(state, options, density.evaluations >= budget, deadline, progress)):
+        done = state["draws"].shape[1]
+        moves = sampler.sample(density, state, np.random.default_rng([seed, 2, int(state["retries"]), done]))
+        states, divergent = zip(*islice(moves, min(_BLOCK, options.draws - done)), strict=True)
+        state = states[-1] | {
+            "draws": np.concatenate([state["draws"], np.stack([s["x"] for s in states], axis=1)], axis=1),
+            "divergent": np.concatenate([state["divergent"], np.stack(divergent, axis=1)], axis=1),
+        }
+        if _diverging(state) and density.evaluations < budget:
+            # These draws count as more warm-up, and sampling starts again with a shorter step.
+            state |= {"step": state["step"] * 0.65, "retries": state["retries"] + 1}
+            state |= {key: state[key][:, :0] for key in ("draws", "divergent")}
+        yield state
+    yield state | {"stop": np.array(stop)}
+
+
+def _diverging(state: State) -> bool:
+    """Judged strictly at first, while starting again is cheap."""
+    divergent = state["divergent"]
+    allowed = MOST_DIVERGENT * (0.6 if divergent.shape[1] <= 2 * _BLOCK else 1)
+    return bool(state["retries"] < 3 and divergent.shape[1] >= 2 * _BLOCK and divergent.mean() >= allowed)
+
+
+def _reason_to_stop(
+    state: State, options: McmcOptions, spent: bool, deadline: float, progress: Progress
+) -> str | None:
+    done = state["draws"].shape[1]
+    if done == 0:
+        return None
+    out_of = (
+        "draws"
+        if done >= options.draws
+        else "evaluations"
+        if spent
+        else "seconds"
+        if time.monotonic() > deadline
+        else None
+    )
+    blocks = done // _BLOCK
+    # Checks grow rarer as they grow dearer.
+    if out_of or (blocks >= 4 and blocks % (1 + blocks // 8) == 0):
+        found = diagnose(state["draws"], state["divergent"])
+        r_hat, ess = np.max(found.r_hat), np.min(found.ess)
+        progress(
+            f"sampling: R-hat {r_hat:.3f}, effective size {ess:.0f}",
+            0.4 + 0.6 * min(1, np.nan_to_num(ess) / options.enough_draws(state["x"].shape[1])),
+        )
+        # More draws do not cure divergences, so they do not keep the run going.
+        if r_hat <= MOST_R_HAT and ess >= options.enough_draws(state["x"].shape[1]):
+            return "mixed"
+        if found.mode.max() > 0 and not out_of:
+            return "modes"
+    return out_of
+
+
+def _modes(density: Density, found: Field) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Distinct optima with their covariances, unless the normal approximation gives them under 1% of the mass."""
+    near = found.x[found.cost < found.cost[0] + 20]
+    costs, _, jacobians = density.linearise(near, precise=True)
+    modes: list[tuple[np.ndarray, np.ndarray]] = []
+    masses = []
+    for x, cost, jacobian in zip(near, costs, np.nan_to_num(jacobians, posinf=0, neginf=0), strict=True):
+        span = density.span(x)
+        bends, directions = np.linalg.eigh(np.outer(span, span) * (jacobian @ jacobian.T))
+        bends = np.maximum(bends, 0.05)
+        # The same mode, if the cost does not rise on the way there.
+        ways = (np.linspace(x, other, 9) for other, _ in modes)
+        if all(density.cost(way).max() > cost + 3 for way in ways):
+            modes.append((x, np.outer(span, span) * ((directions / bends) @ directions.T)))
+            masses.append(-cost - np.log(bends).sum() / 2)
+    return [modes[n] for n in np.argsort(masses)[::-1] if masses[n] >= max(masses) - np.log(100)]
+
+
+def _disperse(
+    density: Density, centre: np.ndarray, covariance: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Wider than the normal approximation, but drawn in where that leaves a curved ridge far behind."""
+    sd = np.sqrt(np.diag(covariance))
+    offsets = (
+        1.5
+        * sd
+        * rng.multivariate_normal(
+            0 * sd, covariance / np.outer(sd, sd), count, method="eigh", check_valid="ignore"
+        )
+    )
+    limit = density.cost(centre[None])[0] + 10 + 3 * len(centre)
+    for _ in range(40):
+        if not (far := ~(density.cost(centre + offsets) < limit)).any():
+            break
+        offsets[far] *= 0.7
+    return centre + offsets

@@ -1,0 +1,69 @@
+"""A long MCMC run: checkpoints, and a usable folder whenever it stops."""
+
+import json
+import time
+from contextlib import suppress
+
+from calib.analysis.posterior import estimate_from
+from calib.analysis.sampling import sample
+from calib.errors import located
+from calib.methods.target import Progress, State
+from calib.problem.objective import Effort
+from calib.run.checkpoint import Checkpoint
+from calib.run.folder import Folder
+from calib.run.gather import gather
+from calib.run.job import Job
+from calib.run.result import Result
+
+ASIDE = "interrupted"  # where an unfinished result goes when the folder holds a finished one
+_CHECKPOINT_SECONDS, _RESULT_SECONDS = 2, 30
+
+
+def run_chains(job: Job, effort: Effort, folder: Folder | None, resume: bool, progress: Progress) -> Result:
+    """Ctrl-C gives the result so far, once there is one."""
+    began = time.perf_counter()
+    checkpoint = Checkpoint(folder.path, job) if folder else None
+    earlier = checkpoint.load() if checkpoint and resume else None
+    state, saved, written = None, -float("inf"), -float("inf")
+
+    def result_of(state: State, brief: bool = False) -> Result:
+        return gather(job, estimate_from(job.problem, job.settings, state), effort, began, brief)
+
+    try:
+        with located(job.file.path.name if job.file else "fit"):
+            for state in sample(job.problem, job.settings, effort, earlier, progress):
+                if folder and checkpoint and "stop" not in state:
+                    if time.monotonic() > saved + _CHECKPOINT_SECONDS:
+                        checkpoint.save(state)
+                        saved = time.monotonic()
+                    # A kill gives no warning, so the result so far is on disk beforehand.
+                    if time.monotonic() > written + _RESULT_SECONDS:
+                        _write(folder, result_of(state, brief=True))
+                        written = time.monotonic()
+    except KeyboardInterrupt:
+        if state is None:
+            raise
+    assert state is not None
+    if checkpoint:
+        checkpoint.save({key: value for key, value in state.items() if key != "stop"})
+    progress("summarising", 1.0)
+    result = result_of(state)
+    if folder:
+        _write(folder, result)
+    return result
+
+
+def _write(folder: Folder, result: Result) -> None:
+    if result.status == "interrupted" and _status(folder) not in (None, "interrupted"):
+        result.save(folder.path / ASIDE)
+        return
+    folder.write(result.files())
+    result.folder = folder.path
+    if _status(aside := Folder(folder.path / ASIDE)) == "interrupted":
+        aside.clear()
+
+
+def _status(folder: Folder) -> str | None:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return str(json.loads((folder.path / "result.json").read_bytes())["status"])
+    return None
