@@ -1,0 +1,57 @@
+"""calib forecast"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calib.cli.options import NOT_CONVERGED, Changes, Out, Seed, Workers
+from calib.cli.progress import progress_bar
+
+
+def forecast(
+    fit: Annotated[
+        str, typer.Argument(metavar="FIT", help="A fit file, the name of one that ships, or a result folder.")
+    ],
+    horizon: Annotated[int | None, typer.Option(metavar="N", help="How many periods to forecast.")] = None,
+    backtest: Annotated[
+        int | None, typer.Option(metavar="K", help="Also refit at K past origins, and score those forecasts.")
+    ] = None,
+    incomplete: Annotated[
+        int | None, typer.Option(metavar="N", help="Leave out the newest N periods, and forecast them too.")
+    ] = None,
+    out: Out = None,
+    method: Annotated[str | None, typer.Option(metavar="M", help="search, lm, anneal or mcmc.")] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+) -> None:
+    """Forecast the coming periods, with bands, and test such forecasts on the past.
+
+    The forecast is added to the result folder. The exit status is 3 if a fit did not converge.
+
+    Example: calib forecast weekly-forecast --horizon 12 --backtest 40 --set data.cases.file=mine.csv --set
+    parameters.population=350000
+    """
+    from calib.problem.fitfile import find_fit
+    from calib.run import forecasting
+
+    path = find_fit(fit)
+    in_result = path.name == "fit.toml" and path.with_name("result.json").is_file()
+    folder = out or (path.parent if in_result else Path("reports") / path.stem)
+    with progress_bar() as progress:
+        made = forecasting.forecast(
+            fit,
+            horizon,
+            backtest=backtest,
+            incomplete=incomplete,
+            method=method,
+            seed=seed,
+            workers=workers,
+            out=folder,
+            set=changes or (),
+            progress=progress,
+        )
+    print(f"{made}\n\nReport: {folder / 'forecast.html'}")
+    if not made.converged:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,138 @@
+"""Sends fits to Dask workers, which need calib but none of the user's files."""
+
+import logging
+import threading
+import time
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import calib
+from calib.data import Dataset
+from calib.errors import InputError
+from calib.methods.target import silent
+from calib.problem.fitfile import FitFile, FitSpec
+from calib.run.fitting import run
+from calib.run.job import Job, settings_from
+
+Outcome = dict[str, bytes] | str  # a result's files, or why there are none
+_ONE_AT_A_TIME = threading.Lock()  # Matplotlib's style and BLAS's thread count belong to the whole process
+_LOOPBACK = "127.0.0.1"
+
+
+def require_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "a batch runs on Dask, which is not installed. Try: pip install 'calib[batch]'"
+        ) from None
+    return distributed
+
+
+@contextmanager
+def connected(scheduler: Any, workers: int) -> Iterator[Any]:
+    """A client of the scheduler at that address, or of that many new processes on this machine."""
+    distributed = require_dask()
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
+    with ExitStack() as stack:
+        if scheduler is None:
+            scheduler = stack.enter_context(_local_cluster(workers))
+        try:
+            client = distributed.Client(scheduler, set_as_default=False, timeout=10)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"no Dask scheduler answers at {scheduler} ({error}). Expected the address that `dask scheduler` "
+                "prints, such as tcp://10.0.0.1:8786. Leave --scheduler out to run on this machine."
+            ) from None
+        yield stack.enter_context(client)
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[Any]:
+    import dask
+    from distributed import LocalCluster
+
+    quiet = {
+        "distributed.worker.profile.enabled": False,
+        # Dask's own value returns each freed array to the system, which slows a fit.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    }
+    with (
+        dask.config.set(quiet),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster
+
+
+def outcomes(client: Any, jobs: Iterable[tuple[str, Job]], patience: float) -> Iterator[tuple[str, Outcome]]:
+    """Each place's outcome, as it comes. Only a few fits are out at a time, so memory does not grow.
+
+    The scheduler itself reruns a fit whose worker dies.
+    """
+    distributed = require_dask()
+    waiting, last_worker = iter(jobs), time.monotonic()
+    running: dict[Any, str] = {}
+    while True:
+        threads = _threads(client)
+        if threads:
+            last_worker = time.monotonic()
+        elif time.monotonic() - last_worker > patience:
+            raise InputError(
+                f"the scheduler has had no worker for {patience:g} s. Start some with `dask worker ADDRESS`, or "
+                "raise batch.wait. A rerun does only the places that are missing."
+            )
+        while len(running) < max(1, 2 * threads) and (item := next(waiting, None)):
+            place, job = item
+            arguments = job.fit_toml, job.problem.data, calib.__version__
+            running[client.submit(fit_place, *arguments, pure=False)] = place
+        if not running:
+            return
+        with suppress(TimeoutError, distributed.client.FutureCancelledError):
+            distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+        for future in [future for future in running if future.done()]:
+            try:
+                outcome = future.result(timeout=60)
+            except TimeoutError:
+                continue  # its worker died holding the result, which is being made again
+            except distributed.KilledWorker:
+                outcome = "its worker died on every try, perhaps for lack of memory."
+            except Exception as error:
+                _threads(client)
+                outcome = f"{type(error).__name__}: {error}"
+            yield running.pop(future), outcome
+            future.release()
+
+
+def _threads(client: Any) -> int:
+    with suppress(OSError, RuntimeError, AttributeError):
+        if client.status == "running":
+            return int(sum(client.nthreads().values()))
+    raise InputError(
+        "the scheduler no longer answers. Start it again; a rerun does only the places that are missing."
+    )
+
+
+def fit_place(fit_toml: str, data: Dataset, version: str) -> Outcome:
+    """What a worker runs. Its kernels stay loaded, so it compiles for the first place only."""
+    if version != calib.__version__:
+        return f"a worker has calib {calib.__version__}, not {version}. Install the same everywhere."
+    try:
+        with _ONE_AT_A_TIME:
+            file = FitFile(Path("fit.toml"), FitSpec(**tomllib.loads(fit_toml)))
+            job = Job(file.name, file.problem(data), settings_from(file.spec.fit, None))
+            return run(job, 1, None, False, silent).files()
+    except InputError as error:
+        return str(error)

@@ -1,0 +1,128 @@
+"""A finished forecast, and its files."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from calib.analysis.backtest import Backtest
+from calib.analysis.forecast import Outlook
+from calib.analysis.scores import LEVELS, interval_score
+from calib.data import Dataset
+from calib.report import forecast_page
+from calib.report.style import styled
+from calib.report.text import csv_text
+from calib.run.folder import Folder, json_text
+from calib.run.result import FORMAT, Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_QUANTILES = [f"q{100 * level:g}" for level in LEVELS]
+_FORECAST = ["series", "period", "start", "end", "ahead", *_QUANTILES]
+_BACKTEST = ["forecaster", "origin", "period", "ahead", "observed", "wis", *_QUANTILES]
+_OWN = ("forecast.csv", "forecast.json", "forecast.html", "scores.json", "backtest.csv")
+_ASIDE = "forecast-fit/"
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast:
+    """`summary` is forecast.json, `scores` is scores.json, and `fit` is the fit that was carried forward."""
+
+    summary: dict[str, Any]
+    fit: Result
+    outlooks: list[Outlook]
+    data: Dataset
+    backtest: Backtest | None
+    scores: dict[str, Any] | None
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["status"] == "converged")
+
+    def table(self) -> pd.DataFrame:
+        """forecast.csv as a frame."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows(), columns=_FORECAST)
+
+    def plot(self) -> Figure:
+        with styled():
+            return forecast_page.forecast_figure(self.outlooks, self.data)
+
+    def save(self, folder: str | Path) -> Path:
+        """Add the forecast to a result folder, or start one."""
+        with Folder.open(folder) as opened:
+            self.write(opened)
+        return Path(folder)
+
+    @staticmethod
+    def check(folder: Folder) -> None:
+        folder.check(_OWN)
+        if "result.json" not in folder.owned():
+            folder.check()
+
+    def write(self, folder: Folder) -> None:
+        """An earlier forecast is replaced, with the fit that it made. A result of `calib fit` stays."""
+        earlier = {
+            name: (folder.path / name).read_bytes()
+            for name in folder.owned()
+            if name not in _OWN
+            and not name.startswith((_ASIDE, "figures/forecast", "figures/backtest"))
+            and (folder.path / name).is_file()
+        }
+        ours = "result.json" not in earlier
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            ours = ours or json.loads((folder.path / "forecast.json").read_bytes())["fit_is_own"]
+        if earlier.get("result.json") == json_text(self.fit.summary).encode():
+            prefix, files = "", earlier
+        elif ours:
+            prefix, files = "", ({} if "result.json" in earlier else earlier) | self.fit.files()
+        else:
+            prefix, files = _ASIDE, earlier | {_ASIDE + name: data for name, data in self.fit.files().items()}
+        report = f"{prefix}report.html"
+        with styled():
+            page = forecast_page.forecast_page(
+                self.summary, self.outlooks, self.data, self.backtest, self.scores, report
+            )
+            files |= page.files("forecast.html")
+        texts = {
+            "forecast.csv": csv_text(_FORECAST, self._rows()),
+            "forecast.json": json_text({"format": FORMAT, **self.summary, "fit": report, "fit_is_own": ours}),
+        }
+        if self.backtest:
+            texts["scores.json"] = json_text(self.scores)
+            texts["backtest.csv"] = csv_text(_BACKTEST, _backtest_rows(self.backtest))
+        folder.write({**files, **texts})
+
+    def __repr__(self) -> str:
+        return forecast_page.forecast_text(self.summary, self.outlooks, self.scores)
+
+    def _rows(self) -> Iterator[tuple[Any, ...]]:
+        for outlook in self.outlooks:
+            coming = outlook.coming
+            for n, label in enumerate(coming.labels):
+                yield coming.name, label, coming.start[n], coming.end[n], n + 1, *outlook.quantiles[n]
+
+
+def _backtest_rows(backtest: Backtest) -> Iterator[tuple[Any, ...]]:
+    labels, observed = backtest.series.labels, backtest.observed
+    for name, quantiles in backtest.quantiles.items():
+        scores = interval_score(observed, quantiles)
+        for n, targets in enumerate(backtest.targets):
+            for step, target in enumerate(targets):
+                at = n, step
+                yield (
+                    name,
+                    labels[targets[0] - 1],
+                    labels[target],
+                    step + 1,
+                    observed[at],
+                    scores[at],
+                    *quantiles[at],
+                )

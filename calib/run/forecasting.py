@@ -1,0 +1,240 @@
+"""Runs a forecast: a fit to the newest data, carried forward, and the same from past origins."""
+
+import tomllib
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from calib.analysis.backtest import Backtest, judgement, origins
+from calib.analysis.forecast import Outlook, outlooks
+from calib.analysis.history import carried_on, fitted_part, known_by, part
+from calib.analysis.scores import INTERVALS, MEDIAN
+from calib.data import Dataset, Series
+from calib.data.text import counted
+from calib.errors import InputError, listing, located, suggest
+from calib.files import read_toml
+from calib.methods.target import Progress, silent
+from calib.problem import Problem
+from calib.problem.data_tables import read_data
+from calib.run.fitting import run
+from calib.run.folder import Folder
+from calib.run.forecast import Forecast
+from calib.run.job import Job
+from calib.run.result import Result
+from calib.schema import Table
+
+_OTHER_TABLES = {"simulate", "forecast", "batch"}  # they have no bearing on a fit
+
+
+class ForecastSpec(Table):
+    """The [forecast] table. Lengths are in periods of `series`."""
+
+    horizon: int | None = Field(default=None, ge=1, le=2000)
+    backtest: int = Field(default=0, ge=0)
+    incomplete: int = Field(default=0, ge=0, le=2000)
+    window: int | None = Field(default=None, ge=2)
+    history: int | None = Field(default=None, ge=2)
+    series: str | None = None
+
+
+def forecast(
+    problem: Problem | str | Path,
+    horizon: int | None = None,
+    *,
+    method: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    out: str | Path | None = None,
+    set: Iterable[str] = (),
+    progress: Progress | None = None,
+    **options: Any,
+) -> Forecast:
+    """Forecast `horizon` periods from a Problem, a fit file, a fit that ships, or a result folder.
+
+    backtest    also refit at this many past origins, and score the forecasts made there
+    incomplete  leave out this many of the newest periods, and forecast them too
+    window      fit only this many periods before each origin
+    history     how many periods the first origin of a backtest knows
+    series      the observed series that counts the periods and is scored; by default the first
+    The other arguments are those of `fit`.
+    """
+    progress = progress or silent
+    job = Job.of(problem, [set] if isinstance(set, str) else set, {"method": method, "seed": seed}, progress)
+    given = {key: value for key, value in {"horizon": horizon, **options}.items() if value is not None}
+    with located("[forecast]"):
+        plan = _Plan.of(job, ForecastSpec(**(job.file.spec.forecast if job.file else {}) | given), workers)
+    with ExitStack() as stack:
+        folder = stack.enter_context(Folder.open(out)) if out is not None else None
+        if folder:
+            Forecast.check(folder)
+        places = [job.file.path.parent] if job.file else []
+        made = plan.run([*places, *([folder.path] if folder else [])], progress)
+        if folder:
+            progress("writing the report", 1.0)
+            made.write(folder)
+    return made
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """`data` still have their gaps; `series` is the one that leads, without its incomplete periods."""
+
+    job: Job
+    spec: ForecastSpec
+    workers: int | None
+    data: Dataset
+    gaps: dict[str, int]
+    series: Series
+    steps: int
+    origins: list[int]
+
+    @classmethod
+    def of(cls, job: Job, spec: ForecastSpec, workers: int | None) -> "_Plan":
+        if spec.horizon is None:
+            raise InputError("no horizon is given. Say how many periods to forecast, as in --horizon 12.")
+        data, gaps = job.problem.data, {}
+        if job.file:
+            tables = {name: dict(table) for name, table in job.file.spec.data.items()}
+            gaps = {name: t.pop("longest_gap") for name, t in tables.items() if "longest_gap" in t}
+            data = read_data(tables, job.file.spec.observe, job.file.path.parent) if gaps else data
+        name = spec.series or next(iter(job.problem.observe))
+        if name not in job.problem.observe:
+            raise InputError(f"series = '{name}' is not observed. {suggest(name, job.problem.observe)}")
+        data = Dataset(replace(data[used], name=used) for used in job.problem.used_data)
+        series = data[name]
+        held = int(np.flatnonzero(~np.isnan(series.values)).max(initial=-1)) + 1
+        if held - spec.incomplete < 2:
+            raise InputError(
+                f"{name} has {counted(held, 'period')} and incomplete = {spec.incomplete} are left out, "
+                "but a forecast needs at least 2."
+            )
+        if spec.window and not series.dated:
+            raise InputError("window moves the model's start, which a time column fixes at 0. Remove window.")
+        series, steps = part(series, slice(held - spec.incomplete)), spec.incomplete + spec.horizon
+        chosen = origins(series, spec.backtest, steps, spec.history) if spec.backtest else []
+        return cls(job, spec, workers, data, gaps, series, steps, chosen)
+
+    def run(self, folders: Sequence[Path], progress: Progress) -> Forecast:
+        problem, last = self.job.problem, self.series.end[-1]
+        # Today's forecast may use inputs that reach past the last count, such as a weather forecast.
+        cut = known_by(Dataset(self.data[name] for name in problem.observe), last, self.gaps)
+        known = Dataset((dict(problem.used_data) | dict(cut)).values())
+        fit, found = self._forecast(
+            known, len(self.series), self.series.following(self.steps), folders, progress
+        )
+        warnings = (
+            [] if fit.converged else [text for text in fit.warnings if text.startswith("Not converged")]
+        )
+        warnings += _doubts(fit, found[0])
+        notes = [
+            f"After {known[name].labels[-1]}, the input {name} is taken to follow its usual course; "
+            "the bands do not allow for it doing otherwise."
+            for name in problem.model.inputs
+            if known[name].end[-1] < found[0].coming.end[-1]
+        ]
+        backtest, scores, converged = None, None, fit.converged
+        if self.origins:
+            backtest, troubles = self._backtest(progress)
+            scores, converged = backtest.scores(), converged and not troubles
+            warnings += troubles + judgement(scores)
+        else:
+            notes.append("These bands have not been tested on past data. --backtest 40 does that.")
+        summary = {
+            "title": self.job.title,
+            "status": "converged" if converged else "not converged",
+            "horizon": self.spec.horizon,
+            "incomplete": self.spec.incomplete,
+            "fitted": [found[0].past.labels[0], found[0].past.labels[-1]],
+            "uncertainty": "posterior draws" if "posterior" in fit.summary else "normal approximation",
+            "warnings": warnings,
+            "notes": notes,
+        }
+        return Forecast(summary, fit, found, self.data, backtest, scores)
+
+    def _forecast(
+        self, known: Dataset, count: int, coming: Series, folders: Sequence[Path], progress: Progress
+    ) -> tuple[Result, list[Outlook]]:
+        """From `known` alone, in which the leading series has `count` periods. That series comes first."""
+        window = self.spec.window
+        first = self.series.start[count - window] if window and window < count else None
+        past = fitted_part(self.job.problem, known, first, self.series.end[count - 1])
+        whole, job = carried_on(past, known, coming), Job(self.job.name, past, self.job.settings)
+        fit = _finished(job, folders) or run(job, self.workers, None, False, progress)
+        if fit.status == "interrupted":
+            raise KeyboardInterrupt
+        point = np.array([fit.values[name] for name in past.parameters.names])
+        values = fit.draws(4000, job.settings.seed) if "posterior" in fit.summary else point
+        with threadpool_limits(1):
+            found = outlooks(past, whole, values, np.random.default_rng(job.settings.seed))
+        return fit, sorted(
+            (one for one in found if len(one.coming)), key=lambda o: o.past.name != coming.name
+        )
+
+    def _backtest(self, progress: Progress) -> tuple[Backtest, list[str]]:
+        series, made, unsettled, failures = self.series, {}, [], {}
+        for done, count in enumerate(self.origins):
+            label = series.labels[count - 1]
+            progress(f"backtest: origin {done + 1} of {len(self.origins)}, {label}", done / len(self.origins))
+            coming = replace(
+                part(series, slice(count, count + self.steps)), values=np.full(self.steps, np.nan)
+            )
+            try:
+                known = known_by(self.data, series.end[count - 1], self.gaps)
+                fit, found = self._forecast(known, count, coming, (), silent)
+            except InputError as error:
+                failures[label] = str(error)
+                continue
+            made[count] = found[0].quantiles
+            unsettled += [label] * (not fit.converged)
+        troubles = [
+            f"At {listing(failures, 5)} no forecast could be made: {why}" for why in failures.values()
+        ][:1]
+        if not made:
+            raise InputError(troubles[0])
+        troubles = [f"{text} The scores leave those origins out." for text in troubles]
+        if unsettled:
+            troubles.append(
+                f"Not converged at {listing(unsettled, 5)}; those forecasts are scored as they are."
+            )
+        return Backtest.of(series, made), troubles
+
+
+def _finished(job: Job, folders: Sequence[Path]) -> Result | None:
+    """The result of this very fit, if one of these folders holds it already."""
+    for folder in folders:
+        with suppress(ValueError, OSError):
+            saved = read_toml(folder / "fit.toml")
+            if {key: saved[key] for key in saved.keys() - _OTHER_TABLES} == tomllib.loads(job.fit_toml):
+                found = Result.load(folder)
+                if found.summary.get("data_sha256") == job.data_hash and found.status != "interrupted":
+                    return found
+    return None
+
+
+def _doubts(fit: Result, outlook: Outlook) -> list[str]:
+    said, past, quantiles = [], outlook.past, outlook.quantiles
+    loose = [
+        name for name, row in fit.parameters.items() if row["identifiable"] is False and not row.get("prior")
+    ]
+    if loose and "posterior" not in fit.summary:
+        said.append(
+            f"Neither the data nor a prior settle {listing(loose, 4)}, so the bands are rough. Give priors, "
+            "or fix some parameters."
+        )
+    if (quantiles[:, INTERVALS[90][1]] > 1000 * (1 + np.abs(quantiles[:, MEDIAN]))).any():
+        said.append(
+            "The 90% band reaches over a thousand times the median, so it says little. Shorten the horizon."
+        )
+    newest, before = past.values[-1], past.values[-5:-1]
+    if past.dated and len(before) and np.all(before >= 20) and newest < before.min() / 3:
+        said.append(
+            f"{past.name} falls from {before[-1]:,.0f} to {newest:,.0f} in {past.labels[-1]}. If the newest counts "
+            "are still coming in, leave them out, as in --incomplete 4."
+        )
+    return said
