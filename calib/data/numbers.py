@@ -23,6 +23,7 @@ def number(cell: str, decimal: str) -> float | None:
     """The cell's value under one decimal mark, or None if it is not a finite number."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    cell = cell.removesuffix("%").rstrip()
     if not _PLAIN[decimal].fullmatch(cell):
         if not _GROUPED[decimal].fullmatch(cell):
             return None

@@ -7,8 +7,8 @@ from calib.data.text import key, words
 _USUAL = {
     "cases": ("cases", "casos"),
     "population": ("population", "populacao", "pop", "habitantes"),
-    "temperature": ("temperature", "temperatura"),
-    "rain": ("rain", "chuva", "precipitacao"),
+    "temperature": ("temperature", "temperatura", "temperaturec", "temperaturac"),
+    "rain": ("rain", "chuva", "precipitacao", "rainmm", "chuvamm", "precipitacaomm"),
 }
 _RATE = re.compile(r"\b(per|por|rate|taxa|inc|incid\w*|mean|media|avg|share|pct|percent\w*|100k|log)\b")
 _COUNT = re.compile(

@@ -21,6 +21,7 @@ from calib.data.readers import (
     plain,
     records,
     station,
+    stream,
     tidy,
 )
 from calib.data.readers.records import Records
@@ -105,7 +106,7 @@ def _text(source: Source, head: bytes, options: Options) -> Records | Sheet:
             if separator == " " and len({len(row) for row in first.rows[found[1] :][:5]}) > 1:
                 break
             if found[0] == "records" and not short:
-                return records.from_csv(source, first, found[1], options)
+                return stream.read(source, first, found[1], options)
             return sheets.from_text(source.name, start if short else sheets.decode(source.read()), separator)
     if short and _header(sheets.unwrapped(sheets.from_text(source.name, start, ",", most=3 * TITLE_ROWS))):
         return sheets.unwrapped(sheets.from_text(source.name, start, ","))

@@ -12,17 +12,15 @@ from calib.data.numbers import is_number, whole
 from calib.data.table import Table, find
 from calib.data.text import shown
 
-_OF = (
-    r"(de|da|do|dos)?(epi|epid|epidem|epidemiologic[ao]|iso|number|num|not|notif\w*|\w*sintomas*|referencia)*"
-)
+_OF = r"(de|da|do|dos)?(epi|epid|epidem|epidemiologic[ao]|iso|number|num|no|not|notif\w*|\w*sintomas*|referencia)*"
 _ROLES = {
     "year": (rf"(nu|epi|iso)?(year|ano|yr){_OF}",),
     "week": (
-        rf"(ano|year)?(nu|epi|epidemiological|iso|mmwr)?(week|semana|sem|se|wk|ew){_OF}(ano)?",
+        rf"(ano|year)?(nu|no?da|numeroda|epi|epidemiological|iso|mmwr)?(week|semana|sem|se|wk|ew){_OF}(ano)?",
         r"semanaepi\w*",
     ),
     "month": (rf"(ano|year)?(month|mes){_OF}(ano)?",),
-    "start": (r"(week|period)?start(date|ing)?|(data|dt)?(de)?(inicio|inicial|ini)(da)?(semana|se)?",),
+    "start": (r"(week|period)?start(date|ing)?|(data|dt|semana)?(de)?(inicio|inicial|ini)(da)?(semana|se)?",),
     "end": (r"(week|period)?end(date|ing)?|(data|dt)?(de)?(fim|final|termino)(da)?(semana|se)?",),
     "date": ("date|data", "datetime|timestamp|datahora|dt|ds|period|periodo", rf"(data|date|dt){_OF}"),
     "day": ("day|dia|days|dias",),

@@ -188,7 +188,7 @@ def test_an_open_quotation_mark_does_not_swallow_records(write, either_path, mon
         "DT_SIN_PRI,CLASSI_FIN,OBS\n"
         + "2024-01-04,10,\n" * 20
         + '2024-01-04,10,"febre\n'
-        + "2024-01-04,10,\n" * 3
+        + "2024-01-04,10,\n\n" * 3
     )
     with pytest.raises(InputError, match="quotation mark"):
         load(write(text))

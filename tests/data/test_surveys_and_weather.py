@@ -49,7 +49,7 @@ def test_bands_are_for_the_rounded_index():
 def test_indices_of_several_places_are_not_added(read):
     text = (
         "UF;Código IBGE;Município;IIP;IB;Período de realização / GO;5208707;Goiânia;2,1;2,5;08 a 12/01/2024 / "
-        "GO;5201108;Anápolis;0,5;0,5;15/01/2024 a 19/01/2024"
+        "GO;5201108;Anápolis;Não realizou;0,5%;15/01/2024 a 19/01/2024"
     )
     assert held(read(text, place="Goiânia")["IIP"]) == {"2024-01-08": 2.1}
     with pytest.raises(InputError, match="cannot be added"):
@@ -76,6 +76,7 @@ def test_dated_surveys_add_their_strata(read):
     [
         ("bairro,inspected,positive / A,10,11", "no more than were inspected"),
         ("bairro,inspected,positive / A,10,1 / B,10,1 / Total,30,2", "adds up to 20"),
+        ("municipio,IIP,IIP / Goiânia,2.0,1.0", "one survey to a row"),
         ("ano,ciclo,IIP / 2024,1,2.0 / 2024,2,1.0", "no dates"),
         ("municipio,IIP / Goiânia,2.0 / Goiânia,1.0", "comes twice"),
     ],

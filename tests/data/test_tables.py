@@ -80,6 +80,9 @@ def test_every_place_in_one_pass(write):
          "2020", {"2020-W01": 6}),
         ('"Região/UF";"2019";"2020";"Total" / "Região Norte";3;4;7 / ".. Acre";1;1;2 / ".. Pará";2;3;5 / "Total";3;4;7',
          "2019-2020", {"2019": 3, "2020": 4}),
+        ('"Município de residência";"Casos_Prováveis" / "520870 GOIANIA";5 / "Total";5', "2020", {"2020": 5}),
+        ('"Semana epidem. notificação";"Notificações";"Óbitos" / "Semana 01";5;1 / "Total";5;1', "2020",
+         {"2020-W01": 5}),
         ('"UF";"2020";"Total" / "52 Goiás";3;3 / "00 Ignorado/exterior";1;1 / "Total";4;4', "2020", {"2020": 4}),
     ],
 )  # fmt: skip

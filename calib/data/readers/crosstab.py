@@ -13,10 +13,12 @@ from calib.data.numbers import is_blank, number
 from calib.data.places import Place
 from calib.data.quantities import is_count, usual_name
 from calib.data.readers.axis import Axis, is_header, read_axis
-from calib.data.readers.layout import Layout, lay_out
+from calib.data.readers.layout import Layout, lay_out, one_year
 from calib.data.readers.plain import choose_disease
 from calib.data.readers.titles import Titles, read_titles
 from calib.data.reading import (
+    MUNICIPALITY,
+    STATE,
     Built,
     Reading,
     check_total,
@@ -28,7 +30,7 @@ from calib.data.reading import (
 )
 from calib.data.series import Series, regular
 from calib.data.sheets import Sheet
-from calib.data.table import Table
+from calib.data.table import Table, find
 from calib.data.text import counted, is_total, key, shown, words
 from calib.data.timing import time_columns
 from calib.errors import InputError
@@ -39,7 +41,14 @@ _CATEGORY = re.compile(
 
 
 def recognises(header: Sequence[str], below: Sequence[str]) -> bool:
-    return _across(header) is not None or _periods_down(header, below)
+    return _across(header) is not None or _periods_down(header, below) or _places_only(header)
+
+
+def _places_only(header: Sequence[str]) -> bool:
+    """TabNet with places as its rows and no columns: one year's counts."""
+    return (
+        len(header) == 2 and is_count(header[1]) and find([key(header[0])], MUNICIPALITY, STATE) is not None
+    )
 
 
 def _across(header: Sequence[str]) -> Axis | None:
@@ -58,14 +67,17 @@ def _periods_down(header: Sequence[str], below: Sequence[str]) -> bool:
         return False
     axis = read_axis([cell for cell in below if cell][:1])
     named = axis is not None and axis.period in ("week", "month")
-    if not (named or re.search(r"notific|sintoma|diagn|epidem\b", words(first))):
-        return False
+    tabnet = bool(re.search(r"notific|sintoma|diagn|epidem\b", words(first)))
     coded = all(re.match(r"\d{2,7} \D", cell) for cell in rest)
-    return is_total(rest[-1]) or coded or (len(rest) == 1 and is_count(rest[0]))
+    counted_first = is_count(rest[0]) and (tabnet or len(rest) == 1)
+    return (named or tabnet) and (is_total(rest[-1]) or coded or counted_first)
 
 
 def _turned(table: Table) -> Table:
     used = [at for at, cell in enumerate(table.header) if cell]
+    if len(used) > 2 and is_count(table.header[used[1]]) and not is_total(table.header[used[-1]]):
+        table.note_unused(set(used[:2]))  # other measures, such as deaths
+        used = used[:2]
     rows = [[table.header[at], *table.column(at)] for at in used]
     rows[0][0] = ""
     turned = Table(Sheet(table.sheet.file, rows, [0] * len(rows), table.sheet.separator), 0, table.options)
@@ -146,9 +158,11 @@ def _places(table: Table, labels: list[int], rows: _Rows, titles: Titles) -> tup
 
 
 def read(table: Table) -> Reading:
-    turned = _across(table.header) is None
     heading = table.header[0]
     titles = read_titles(table)
+    turned = _across(table.header) is None and not _places_only(table.header)
+    if _places_only(table.header):
+        table.header[1] = str(one_year(table, "case", titles))
     table = _turned(table) if turned else table
     disease_at = choose_disease(table)
     top = read_axis(table.header)
@@ -201,9 +215,7 @@ def read(table: Table) -> Reading:
             )
         return series, notes
 
-    kind = (
-        "TabNet" if titles.tabnet or turned or re.search("Semana ", " ".join(table.header)) else "wide panel"
-    )
+    kind = "TabNet" if titles.tabnet or (checked and "Semana " in " ".join(table.header)) else "wide table"
     obeyed = ("disease",) if disease_at is not None or titles.tabnet else ()
     return Reading(table.sheet.name, kind, build, known, table.notes, obeyed)
 

@@ -5,7 +5,6 @@ import struct
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -99,7 +98,9 @@ def read(source: Source, options: Options) -> records.Records | Sheet:
         blocks = _blocks(_unpack(source, Path(folder)) if header.packed else source, header, options)
         if records.recognises(header.names):
             spans = {name: header.spans[at] for name, at in records.needed(header.names, options).items()}
-            batches = ({name: _arrow(block[:, span]) for name, span in spans.items()} for block in blocks)
+            batches = (
+                {name: records.as_arrow(block[:, span]) for name, span in spans.items()} for block in blocks
+            )
             return records.gathered(source.name, batches)
         rows = [header.names]
         if header.count * len(header.names) <= MOST_CELLS // 10:
@@ -110,10 +111,3 @@ def read(source: Source, options: Options) -> records.Records | Sheet:
             rows += [flat[at : at + len(header.names)] for at in range(0, len(flat), len(header.names))]
         rows = [row for row in rows if any(row)]
         return Sheet(source.name, rows, list(range(1, len(rows) + 1)))
-
-
-def _arrow(field: np.ndarray) -> Any:
-    import pyarrow as pa
-
-    data = pa.py_buffer(field.tobytes())
-    return pa.Array.from_buffers(pa.binary(field.shape[1]), len(field), [None, data])

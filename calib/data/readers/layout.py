@@ -88,11 +88,11 @@ def _side(table: Table, top: Axis, labels: list[int], total: np.ndarray) -> tupl
     return None, None
 
 
-def _one_year(table: Table, top: Axis, titles: Titles) -> int:
+def one_year(table: Table, of: str, titles: Titles) -> int:
     given = table.options.year
     if len(titles.years) > 1:
         raise InputError(
-            f"each {top.period} is the sum of {len(titles.years)} years ({min(titles.years)} to "
+            f"each cell is the sum of {len(titles.years)} years ({min(titles.years)} to "
             f"{max(titles.years)}), so this is not a time series. Export one year at a time, or put the "
             "year in TabNet's rows."
         )
@@ -100,10 +100,10 @@ def _one_year(table: Table, top: Axis, titles: Titles) -> int:
         raise InputError(f"year is {given}, but the table's title says {min(titles.years)}. Leave year out.")
     if titles.tabnet and re.search(r"(Semana|M.s)[^;]*Sintoma", " ".join(table.titles[:2])):
         table.notes.append(
-            f"TabNet gives onset {top.period}s without their year, so the last ones may hold late cases of the "
+            f"TabNet gives onset {of}s without their year, so the last ones may hold late cases of the "
             "year before. Put the year of onset in the rows to tell them apart."
         )
-    return min(titles.years) if titles.years else table.year(top.period)
+    return min(titles.years) if titles.years else table.year(of)
 
 
 def lay_out(
@@ -124,7 +124,7 @@ def lay_out(
     elif side:
         row_year, year = down, down[:, None]
     elif not top.has_year:
-        year = _one_year(table, top, titles)
+        year = one_year(table, top.period, titles)
     year, number, _ = np.broadcast_arrays(year, number, np.zeros((len(total), len(top.values)), int))
     if period == "date":
         days = calendar.month_start(values[0], values[1]) + (values[2] - 1) * DAY

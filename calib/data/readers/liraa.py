@@ -114,6 +114,14 @@ def _rows(table: Table, sheet: int) -> list[_Row]:
         at for at in (*where, stratum_at, area_at, *time_columns(table.keys).values(), 0) if at is not None
     ]
     total = [any(is_total(row[at]) for at in labels) for row in table.rows]
+    for at in columns.values():
+        if table.keys.count(table.keys[at]) > 1:
+            raise InputError(
+                f"several columns are named {shown(table.header[at])}. Expected one survey to a row, with its date."
+            )
+        for row in table.rows:
+            if re.match("nao (realiz|inform|envi)|sem (inform|dado)", words(row[at])):  # no survey was made
+                row[at] = ""
     figures = {name: table.numbers(at, counts=name in _COUNTS) for name, at in columns.items()}
     for name in figures.keys() & _COUNTS:
         _check_totals(table.header[columns[name]], figures[name], np.array(total))

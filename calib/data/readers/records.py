@@ -1,24 +1,23 @@
-"""The few columns of a SINAN line list that are counted, from a long CSV or a table.
+"""The few columns of a SINAN line list that are counted.
 
 No other column is kept. Each is held as its distinct values and an index, so that a value is parsed once.
 """
 
-import codecs
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from calib.data.options import Options
-from calib.data.sheets import Sheet, decode, from_text, wide_encoding
-from calib.data.sources import Source, check_unpacked
+from calib.data.sheets import decode
 from calib.data.table import Table, find
 from calib.data.text import key
 from calib.errors import InputError
 
-CHUNK = 16 << 20  # bytes read at a time
+CHUNK = 1 << 20  # bytes read at a time: small enough to stay in the processor's cache
+BATCH = 500_000  # records whose distinct values are found together
 MOST_RECORDS = 50_000_000
 _FIELDS = {
     "onset": "dtsinpri|dtdiagnosticosintoma",
@@ -83,14 +82,37 @@ def from_table(table: Table) -> Records:
     return Records(table.sheet.name, columns, table.notes)
 
 
-def gathered(name: str, batches: Iterable[dict[str, Any]]) -> Records:
-    """Join batches of Arrow arrays."""
+def as_arrow(cells: np.ndarray) -> Any:
+    """Rows of bytes, padded with spaces or zeros, as an Arrow array."""
+    import pyarrow as pa
+
+    offsets = np.arange(len(cells) + 1, dtype=np.int64) * cells.shape[1]
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(cells.tobytes())]
+    return pa.Array.from_buffers(pa.large_binary(), len(cells), buffers)
+
+
+def _batches(pieces: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    import pyarrow as pa
+
+    pieces = iter(pieces)
+    while True:
+        held, count = [], 0
+        while count < BATCH and (piece := next(pieces, None)):
+            held.append(piece)
+            count += len(next(iter(piece.values())))
+        if not held:
+            return
+        yield {field: pa.chunked_array([piece[field] for piece in held]) for field in held[0]}
+
+
+def gathered(name: str, pieces: Iterable[dict[str, Any]]) -> Records:
+    """Join pieces of the file, each an Arrow array for every field."""
     seen: dict[str, dict[bytes, int]] = {}
     parts: dict[str, list[np.ndarray]] = {}
     count = 0
-    for batch in batches:
+    for batch in _batches(pieces):
         for field, array in batch.items():
-            encoded = array.dictionary_encode()
+            encoded = array.dictionary_encode().combine_chunks()
             known = seen.setdefault(field, {})
             ids = [known.setdefault(value, len(known)) for value in encoded.dictionary.to_pylist()]
             parts.setdefault(field, []).append(
@@ -109,89 +131,3 @@ def gathered(name: str, batches: Iterable[dict[str, Any]]) -> Records:
         for field, known in seen.items()
     }
     return Records(name, columns, [])
-
-
-def _whole_lines(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
-    """Pieces of the file that end where a record ends."""
-    recode = codecs.getincrementaldecoder(encoding)("replace").decode if encoding else None
-    rest, size = b"", 0
-    while piece := stream.read(CHUNK):
-        check_unpacked(size := size + len(piece))
-        text = rest + (recode(piece).encode() if recode else piece)
-        newline = b"\n" if b"\n" in text else b"\r"
-        cut = end = text.rfind(newline) + 1
-        if b'"' in text:  # step back out of a quoted cell that holds line ends; a stray quote is ignored
-            quotes = text.count(b'"', 0, end)
-            for _ in range(50):
-                if quotes % 2 == 0:
-                    cut = end
-                    break
-                earlier = text.rfind(newline, 0, end - 1) + 1
-                quotes, end = quotes - text.count(b'"', earlier, end), earlier
-        rest = text[cut:]
-        if len(rest) > max(CHUNK, 1 << 20):
-            raise InputError("a line is over 1 MB long, so the file is damaged. Download it again.")
-        yield text[:cut]
-    yield rest.rstrip(b"\x1a")
-
-
-def from_csv(source: Source, head: Sheet, at: int, options: Options) -> Records:
-    """Stream a long file whose header is row `at` of `head`, its first lines."""
-    import pyarrow as pa
-    from pyarrow import csv
-
-    wanted = {name: str(column) for name, column in needed(head.rows[at], options).items()}
-    names = [str(column) for column in range(len(head.rows[at]))]
-    ragged: list[int] = []
-
-    def judge(row: Any) -> str:
-        ragged.append(row.actual_columns)
-        return "error" if row.text.strip(f" \t`{head.separator}") else "skip"
-
-    parse = csv.ParseOptions(delimiter=head.separator, invalid_row_handler=judge)
-    convert = csv.ConvertOptions(
-        include_columns=list(wanted.values()), column_types=dict.fromkeys(wanted.values(), pa.binary())
-    )
-
-    def batches() -> Iterator[dict[str, Any]]:
-        skip = head.lines[at]
-        with source.open() as (stream, done):
-            for text in _whole_lines(stream, wide_encoding(source.head(16))):
-                if skip:
-                    lines = re.split(rb"\r\n|\r|\n", text, maxsplit=skip)
-                    text, skip = lines[-1], skip - len(lines) + 1
-                if not text or text.isspace():
-                    continue
-                if not text.isascii():  # the handler of ragged rows needs valid text
-                    text = text.decode("latin-1").encode() if not _is_utf8(text) else text
-                read = csv.ReadOptions(column_names=names, block_size=len(text) + 1, use_threads=False)
-                try:
-                    table = csv.read_csv(pa.BufferReader(text), read, parse, convert)
-                except pa.ArrowInvalid:  # its message would quote a patient's record
-                    raise InputError(
-                        f"a record has {ragged[-1] if ragged else 'the wrong number of'} cells and the "
-                        f"header has {len(names)}. The file is cut short or damaged. Download it again."
-                    ) from None
-                if b'"' in text and text.count(b"\n") > table.num_rows:
-                    _check_quotes(text, head.separator)
-                options.progress(f"reading {source.name}", done())
-                yield {name: table[column].combine_chunks() for name, column in wanted.items()}
-
-    return gathered(source.name, batches())
-
-
-def _check_quotes(text: bytes, separator: str) -> None:
-    try:
-        from_text("", text.decode(), separator)
-    except InputError:
-        raise InputError(
-            "a quotation mark is not closed on its line, so records run together. Export the list again."
-        ) from None
-
-
-def _is_utf8(text: bytes) -> bool:
-    try:
-        text.decode()
-    except UnicodeDecodeError:
-        return False
-    return True

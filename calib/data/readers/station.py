@@ -18,14 +18,14 @@ from calib.data.table import Table, find
 from calib.data.text import counted, key, shown
 from calib.errors import InputError, listing
 
-_DATE = ("data(yyyymmdd|medicao)?|date", "datetime|timestamp|datahora|time")
-_HOUR = "(hora|hour|horario)(utc|medicao|local)?|time"
+_DATE = ("data(yyyymmdd|medicao)?|date|dtmedicao", "datetime|timestamp|datahora|time")
+_HOUR = "(hora|hour|horario|hr)(utc|medicao|local)?|time"
 _DAILY_MEAN = r"temperaturamedia(compensada|diaria|mensal)\w*|tempcomp(ensada)?media"
-_INSTANT = r"temperaturadoarbulboseco\w*|tempbulboseco|tempins\w*|temperaturainst\w*"
+_INSTANT = r"temperaturadoarbulboseco\w*|tempbulboseco|temp?ins\w*|temphorac|temperaturainst\w*"
 _RAIN = r"precipita\w{0,4}ototal\w*"
 # Names that mean a station only beside a time of day.
 _ANY_TEMPERATURE = r"(air)?(temp|temperature|temperatura|t)(doar|air|mean|media|med|2m)?(o?c|degc)?"
-_ANY_RAIN = r"(rain|rainfall|chuva|prec|precip|precipitation|precipitacao)(mm)?"
+_ANY_RAIN = r"(rain|rainfall|chuva|prec|precip|precipitation|precipitacao)(diaria)?(mm)?"
 _PLAUSIBLE = {"temperature": (-60, 60), "rain": (0, 3000)}
 
 
