@@ -1,8 +1,11 @@
 """calib models"""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from calib.models import Model
 
 
 def models(
@@ -10,7 +13,7 @@ def models(
         str | None, typer.Argument(metavar="[NAME]", help="A built-in model or a model file.")
     ] = None,
 ) -> None:
-    """List the built-in models, or show one's equations, parameters and units.
+    """List the built-in models, or show one's equations, parameters, units and R0.
 
     Example: calib models ross-macdonald
     """
@@ -20,4 +23,34 @@ def models(
     if name is None:
         print(columns([], ([name, Model.load(name).spec.title] for name in built_in_models()), "ll"))
     else:
-        print(model_summary(Model.load(name)))
+        model = Model.load(name)
+        print("\n\n".join([model_summary(model), *_rates(model), *_reproduction(model)]))
+
+
+def _rates(model: "Model") -> list[str]:
+    from calib.report.rates import degrees_table
+    from calib.report.terminal import columns
+
+    rows = [
+        [name, rate.of, str(rate.degree), "{:g} to {:g}".format(*rate.range) if rate.range else ""]
+        for name, rate in model.rates.items()
+    ]
+    tables = [(["rate", "polynomial in", "degree", "data from"], rows, "llrl"), degrees_table(model.rates)]
+    return [columns(*table) for table in tables if table[1]]
+
+
+def _reproduction(model: "Model") -> list[str]:
+    from calib.errors import listing
+    from calib.report.terminal import paragraph
+    from calib.report.text import figure
+
+    if not model.infected:
+        return []
+    text = f"Infected states: {listing(model.infected)}."
+    if not model.inputs and all(parameter.default for parameter in model.parameters.values()):
+        r0 = model.r0()
+        text += (
+            f" At these values and t = 0, R0 is {figure(r0.value)}, as the spectral radius of the "
+            f"next-generation matrix; its square is {figure(r0.squared)}."
+        )
+    return [paragraph(text)]

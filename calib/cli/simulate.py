@@ -1,0 +1,44 @@
+"""calib simulate"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calib.cli.options import Changes
+from calib.cli.progress import progress_bar
+
+
+def simulate(
+    fit: Annotated[
+        str, typer.Argument(metavar="FIT", help="A fit file, the name of one that ships, or a result folder.")
+    ],
+    result: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Run FIT's scenarios on this result, with its uncertainty."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where to write. [default: reports/NAME-simulation, or RESULT/simulation]"
+        ),
+    ] = None,
+    changes: Changes = None,
+) -> None:
+    """Run a model at given or fitted values, with scenarios, sweeps, R0 and equilibria.
+
+    The scenarios and sweeps are in the fit file's [simulate] table.
+
+    Example: calib simulate studies/levy --set simulate.scenarios.cleared.k=4
+    """
+    from calib.problem.fitfile import FitFile
+    from calib.run import simulation
+
+    file = FitFile.read(fit, changes or ())
+    fitted = result or simulation.result_folder(file)
+    folder = out or (fitted / "simulation" if fitted else Path("reports") / f"{file.name}-simulation")
+    with progress_bar() as progress:
+        done = simulation.simulate(fit, result, set=changes or (), progress=progress)
+        progress("writing the page", 1.0)
+        done.save(folder)
+    print(f"{done}\n\nPage: {folder / simulation.PAGE}")

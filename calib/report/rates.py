@@ -1,0 +1,46 @@
+"""Polynomial rates: their figure, and the comparison of their degrees."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from calib.models.rates import Rate
+from calib.report.style import BLUE, GREY, INK, RED, panels
+from calib.report.text import figure
+
+DEGREES = (
+    "A higher degree always leaves smaller residuals. The cross-validated sum predicts each point from the "
+    "others, so it rises when the polynomial only chases the scatter."
+)
+
+
+def degrees_table(rates: Mapping[str, Rate]) -> tuple[list[str], list[list[str]], str]:
+    rows = [
+        [
+            *(name, str(trial.degree), figure(trial.rss), figure(trial.cross_validated)),
+            ", ".join(["used"] * (trial.degree == rate.degree) + ["predicts best"] * (trial is rate.best)),
+        ]
+        for name, rate in rates.items()
+        for trial in rate.trials
+    ]
+    return ["rate", "degree", "residual sum of squares", "cross-validated", "note"], rows, "lrrrl"
+
+
+def rates_figure(rates: Mapping[str, Rate]) -> Figure:
+    """For rates that have a range."""
+    page, axes = panels(len(rates), columns=2, height=2.6)
+    for axis, (name, rate) in zip(axes, rates.items(), strict=True):
+        assert rate.range
+        x = np.linspace(rate.range[0], rate.range[1], 200)
+        y = rate.polynomial(x)
+        axis.plot(x, y, color=BLUE, label=f"degree {rate.degree}")
+        if (y < 0).any():
+            axis.plot(x, np.where(y < 0, y, np.nan), color=RED, linewidth=2.2, label="negative")
+        if rate.trials and rate.best.degree != rate.degree:
+            best = rate.best.degree
+            axis.plot(x, rate.fitted(best)(x), "--", color=GREY, label=f"degree {best}, which predicts best")
+        axis.plot(rate.x, rate.y, "o", color=INK, markersize=3)
+        axis.set(title=name, xlabel=rate.of, xmargin=0.03)
+        axis.legend(fontsize=8)
+    return page

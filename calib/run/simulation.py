@@ -1,0 +1,201 @@
+"""Runs a model at given or fitted values, and gathers the simulation's files."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calib.analysis.simulation.outcome import Outcome, Values
+from calib.analysis.simulation.span import spanned
+from calib.analysis.simulation.spec import SimulateSpec
+from calib.data import Dataset
+from calib.errors import InputError, listing, located
+from calib.methods.target import Progress, silent
+from calib.models import Model
+from calib.problem import Problem
+from calib.problem.fitfile import FitFile
+from calib.report.simulation_text import simulation_summary
+from calib.report.text import csv_text, figure
+from calib.run.folder import Folder, json_text, plain
+from calib.run.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PAGE = "simulation.html"
+_ENDS = ("value", "lower", "upper")
+
+
+def simulate(
+    source: Model | Problem | Result | str | Path,
+    result: Result | str | Path | None = None,
+    *,
+    set: Iterable[str] = (),
+    progress: Progress | None = None,
+    **options: Any,
+) -> Simulation:
+    """Run a Model, a Problem, a Result, a fit file or a result folder.
+
+    result   a fit's result, which then supplies the model, the data and the values with their uncertainty;
+             `source` supplies only its [simulate] table
+    set      changes to the fit file, such as ["parameters.beta=0.3"]
+    options  keys of [simulate], such as until=365 or scenarios={"control": {"beta": "beta / 2"}}
+    """
+    changes = [set] if isinstance(set, str) else list(set)
+    file = FitFile.read(source, changes) if isinstance(source, str | Path) else None
+    with located("[simulate]"):
+        spec = SimulateSpec(**{**(file.spec.simulate if file else {}), **options})
+    if result is None:
+        result = source if isinstance(source, Result) else result_folder(file) if file else None
+
+    name, basis = (file.name if file else "simulation"), (file or source)
+    if isinstance(result, str | Path):
+        result, basis = Result.load(result), FitFile.read(Path(result) / "fit.toml", changes)
+    elif result is not None:
+        basis = result.problem
+    if changes and not isinstance(basis, FitFile):
+        raise InputError("set changes a fit file, but none is in use. Give the change as a scenario.")
+    problem, times = problem_for(basis, spec, progress)
+    values, remarks = _fitted(problem, result, spec) if result else _given(problem)
+    outcome = Outcome(problem, times, spec, values, progress or silent)
+    outcome.summary["warnings"][:0] = remarks
+    return Simulation(outcome, problem.title or (result.title if result else name))
+
+
+def result_folder(file: FitFile) -> Path | None:
+    """The result that this fit file is part of, if any."""
+    return (
+        file.path.parent
+        if file.path.name == "fit.toml" and (file.path.parent / "result.json").exists()
+        else None
+    )
+
+
+def problem_for(
+    basis: Any, spec: SimulateSpec, progress: Progress | None = None
+) -> tuple[Problem, np.ndarray]:
+    if isinstance(basis, FitFile):
+        tables = {key: getattr(basis.spec, key) for key in ("parameters", "derived", "solver", "title")}
+        with located(basis.path.name):
+            return spanned(basis.model(), basis.data(progress), basis.spec.observe, spec, **tables)
+    if isinstance(basis, Problem):
+        tables = {"parameters": basis.given, "derived": basis.derived_text, "solver": basis.solver.given()}
+        return spanned(basis.model, basis.data, basis.observe, spec, title=basis.title, **tables)
+    if isinstance(basis, Model):
+        return spanned(basis, Dataset(), {}, spec, title=basis.spec.title)
+    raise InputError(f"cannot simulate {repr(basis)[:80]}. Give a Model, a Problem, a Result or a fit file.")
+
+
+def _given(problem: Problem) -> tuple[Values, list[str]]:
+    free = [unknown.name for unknown in problem.unknowns if not unknown.knot_of]
+    remark = f"Not fitted, so at their start values: {listing(free, 6)}. Fit first, and give the result (--result)."
+    return Values(problem.start[None], "the given values"), [remark] * bool(free)
+
+
+def _fitted(problem: Problem, result: Result, spec: SimulateSpec) -> tuple[Values, list[str]]:
+    fitted, remarks = result.problem.parameters.names, []
+    sampled = result.method == "mcmc"
+    draws = np.empty((0, len(fitted)))
+    if spec.draws and fitted:
+        try:
+            draws = result.draws(spec.draws, spec.seed)
+        except InputError as error:
+            remarks.append(f"There are no intervals: {error}")
+    if not result.converged:
+        remarks.append(f"The fit's status is '{result.status}', so its values may mislead.")
+
+    rng, sets = np.random.default_rng(spec.seed), np.empty((1 + len(draws), len(problem.unknowns)))
+    for column, unknown in zip(sets.T, problem.unknowns, strict=True):
+        column[:] = result.values.get(unknown.name, unknown.start)
+        if unknown.name in fitted:
+            column[1:] = draws[:, fitted.index(unknown.name)]
+        elif unknown.knot_of:  # past the data, a drift has only its prior
+            column[1:] = unknown.quantile(rng.random(len(draws)))
+    origin = (
+        "the posterior"
+        if sampled
+        else "the fitted values" + " and their normal approximation" * bool(len(draws))
+    )
+    return Values(sets, origin, median=sampled and bool(len(draws))), remarks
+
+
+class Simulation:
+    """`summary` is simulation.json. `table()` gives the curves, and `save` writes them with a page."""
+
+    def __init__(self, outcome: Outcome, title: str) -> None:
+        self.outcome = outcome
+        self.summary = plain({"title": title, "span": self._span(), **outcome.summary})
+
+    def table(self) -> pd.DataFrame:
+        """simulation.csv as a frame."""
+        import pandas as pd
+
+        names = {"scenario": str, "quantity": str}
+        frame = pd.read_csv(io.StringIO(self._curves()), dtype=names, keep_default_na=False, na_values=[""])
+        return frame.assign(**{column: frame[column].str.removeprefix("'") for column in names})
+
+    def files(self) -> dict[str, bytes | str]:
+        from calib.report.simulation_page import simulation_page
+        from calib.report.style import styled
+
+        with styled():
+            page = simulation_page(self.outcome, self.summary).files(PAGE)
+        return {
+            **page,
+            "simulation.json": json_text(self.summary),
+            "simulation.csv": self._curves(),
+            "simulation-summary.csv": csv_text(["scenario", "swept", "figure", *_ENDS], self._figures()),
+        }
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the files. A fit's result in the same folder stays as it is."""
+        with Folder.open(folder) as opened:
+            others = [name for name in opened.owned() if not Path(name).name.startswith("simulation")]
+            opened.write(self.files(), keep=bool(others))
+        return Path(folder)
+
+    def __repr__(self) -> str:
+        return simulation_summary(self.summary)
+
+    def _span(self) -> str:
+        problem, until = self.outcome.problem, self.outcome.times[-1]
+        if problem.clock.origin is None:
+            unit = problem.model.spec.time_unit
+            return (
+                f"for {figure(until)} {unit.removesuffix('s')}s" if unit else f"from t = 0 to {figure(until)}"
+            )
+        last = (problem.clock.when(until) - np.timedelta64(1, "m")).astype("datetime64[D]")
+        return f"from {problem.clock.origin} to {last}"
+
+    def _curves(self) -> str:
+        return csv_text(["scenario", "quantity", "kind", "time", "date", *_ENDS], self._rows())
+
+    def _rows(self) -> Iterator[tuple[Any, ...]]:
+        outcome, clock = self.outcome, self.outcome.problem.clock
+        dated = clock.origin is not None
+        dates = clock.when(outcome.times).astype("datetime64[D]") if dated else [""] * len(outcome.times)
+        for scenario, run in outcome.runs.items():
+            for one in outcome.observed:
+                keep, days = outcome.within(one), one.series.end if dated else np.full(len(one.ends), "")
+                spread = outcome.values.spread(run.observed[one.name][:, keep])
+                for row in zip(one.ends[keep], days[keep], *spread, strict=True):
+                    yield scenario, one.name, "observed", *row
+            for kind, paths in (("reproduction", run.numbers), ("path", run.paths)):
+                for name, path in paths.items():
+                    for row in zip(outcome.times, dates, *outcome.values.spread(path), strict=True):
+                        yield scenario, name, kind, *row
+
+    def _figures(self) -> Iterator[tuple[Any, ...]]:
+        runs: list[tuple[str, Any, Mapping[str, Any]]] = [
+            (n, "", r) for n, r in self.summary["scenarios"].items()
+        ]
+        runs += [
+            (f"sweep of {n}", p["value"], p) for n, points in self.summary["sweeps"].items() for p in points
+        ]
+        for name, swept, run in runs:
+            for label, entry in run["figures"].items():
+                yield name, swept, label, *(entry[end] for end in _ENDS)
