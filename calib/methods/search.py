@@ -1,4 +1,6 @@
-"""Global search: screen many points, run the best downhill together, then shake and rerun the winners."""
+"""Global search: screen many points, race the best downhill, then shake the winners and race them again."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field as Option
@@ -8,12 +10,16 @@ from calib.methods.target import Field, Progress, Target
 from calib.schema import Table
 
 COARSE, MEDIUM = 1e-2, 1e-4  # solver errors, as shares of the peak, for exploring and for ranking
+# A race's heats: which version of the cost (-1 is the true one), and for how many iterations.
+_FIRST_RACE = ((0, 10), (1, 10), (-1, 20))
+_LATER_RACE = ((1, 4), (1, 5), (-1, 6), (-1, 12))
+_PARENTS, _SHAKEN = 12, 0.13
 
 
 class SearchOptions(Table):
-    screen: int = Option(default=20_000, ge=1, le=2_000_000)
-    starts: int = Option(default=128, ge=1, le=10_000)
-    rounds: int = Option(default=8, ge=0, le=1000)
+    screen: int = Option(default=20_000, ge=1, le=1_000_000)
+    starts: int = Option(default=128, ge=1, le=4096)
+    rounds: int = Option(default=12, ge=0, le=1000)
 
 
 def pilot(target: Target, rng: np.random.Generator) -> tuple[Target, Field]:
@@ -26,52 +32,56 @@ def pilot(target: Target, rng: np.random.Generator) -> tuple[Target, Field]:
 def search(target: Target, options: SearchOptions, rng: np.random.Generator, progress: Progress) -> Field:
     progress("screening", 0.0)
     target, seen = pilot(target, rng)
-    x = np.vstack([seen.best(32).x, target.draw(rng, options.screen)])
-    screened = Field.ranked(x, target.relaxed()[0].cost(x)).best(options.starts - 1)
-    if not np.isfinite(screened.cost[0]):
+    x = np.vstack([target.draw(rng, options.screen), seen.x[seen.origin > 0][:32]])
+    screened = Field.ranked(x, target.relaxed()[0].cost(x))
+    x = np.vstack([target.start, screened.x[: options.starts - 1]])
+    field = _race(target, Field.ranked(x, np.zeros(len(x))), _FIRST_RACE)
+    if not np.isfinite(field.cost[0]):
         return seen
-    x = np.vstack([screened.x, target.start])
-    field = _race(target, Field.ranked(x, np.zeros(len(x))))
     for done in range(options.rounds):
         progress(f"round {done + 1} of {options.rounds}", (done + 1) / (options.rounds + 1))
         if field.origins_at_best >= max(8, options.starts // 8):
             break
-        parents = _distinct(field).best(12)
-        target = target.accurate_at(parents.x, COARSE)
-        field = Field.ranked(field.x, target.cost(field.x), field.origin).best(len(field.x))
-        field += _race(target, _shaken(target, parents, 64, rng))
+        field = _varied(field, 32)
+        target = target.accurate_at(field.x[:_PARENTS], COARSE)
+        field = Field.ranked(field.x, target.cost(field.x), field.origin)
+        children = _shaken(target, field.best(_PARENTS), max(1, options.starts * 3 // 4), rng)
+        field += _race(target, children, _LATER_RACE)
     return settle(target, field)
 
 
 def settle(target: Target, field: Field) -> Field:
     """Rank the leaders on an accurate solver, since an optimiser will exploit a coarse one."""
-    leaders = _distinct(field, apart=0).best(32)
-    target = target.accurate_at(leaders.best(8).x, MEDIUM)
-    return descend(target, leaders, 30)
+    leaders = _varied(field, 32)
+    target = target.accurate_at(leaders.x[:8], MEDIUM)
+    leaders = descend(target, leaders, 3)
+    return descend(target, leaders.best(max(4, int(np.sum(leaders.cost < leaders.cost[0] + 10)))), 30)
 
 
-def _race(target: Target, field: Field) -> Field:
-    """Down each version of the cost in turn, dropping the worse half between them."""
-    for version in target.relaxed():
-        field = descend(version, field, 10, gain=0.02)
-        field = field.best(len(field.x) // 2)
-    return descend(target, field, 20, gain=0.01)
+def _race(target: Target, field: Field, heats: Sequence[tuple[int, int]]) -> Field:
+    """The worse half drops out between heats."""
+    versions = [*target.relaxed(), target]
+    for heat, (version, iterations) in enumerate(heats):
+        field = field.best(max(2, len(field.x) // 2)) if heat else field
+        field = descend(versions[version], field, iterations, gain=0.02)
+    return field
 
 
-def _distinct(field: Field, apart: float = 0.05) -> Field:
-    """Without the points that repeat a better one from the same start."""
+def _varied(field: Field, count: int) -> Field:
+    """The best points, but only two from each start, so that one family does not crowd out the rest."""
     field = field.best(len(field.x))
-    same = (np.abs(field.cost[:, None] - field.cost) <= apart) & (field.origin[:, None] == field.origin)
-    keep = ~np.tril(same, -1).any(axis=1)
-    keep &= np.tril(field.origin[:, None] == field.origin, -1).sum(axis=1, where=keep) < 2
-    return Field(field.x[keep], field.cost[keep], field.origin[keep])
+    kept: list[int] = []
+    for n, (origin, cost) in enumerate(zip(field.origin, field.cost, strict=True)):
+        kin = [field.cost[other] for other in kept if field.origin[other] == origin]
+        if len(kept) < count and (not kin or (len(kin) == 1 and cost > kin[0] + 0.05)):
+            kept.append(n)
+    return Field(field.x[kept], field.cost[kept], field.origin[kept])
 
 
 def _shaken(target: Target, parents: Field, count: int, rng: np.random.Generator) -> Field:
     """Copies of the parents with a few coordinates drawn afresh."""
-    many = count * 1
-    chosen = rng.integers(len(parents.x), size=many)
-    redraw = rng.random((many, parents.x.shape[1])) < 0.15
-    redraw[np.arange(many), rng.integers(parents.x.shape[1], size=many)] = True
-    x = np.where(redraw, target.draw(rng, many), parents.x[chosen])
-    return Field.ranked(x, target.relaxed()[0].cost(x), parents.origin[chosen]).best(count)
+    chosen, size = rng.integers(len(parents.x), size=count), parents.x.shape[1]
+    redraw = rng.random((count, size)) < _SHAKEN
+    redraw[np.arange(count), rng.integers(size, size=count)] = True
+    x = np.where(redraw, target.draw(rng, count), parents.x[chosen])
+    return Field.ranked(x, np.zeros(count), parents.origin[chosen])

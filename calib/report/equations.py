@@ -27,6 +27,15 @@ def equations(model: Model) -> list[tuple[str, str]]:
             right = _math(parse(text)) if isinstance(text, str) else f"<mn>{text:g}</mn>"
             note = "" if table is spec.initial else spec.about.get(family(key), "")
             lines.append((f"{form.format(_math(parse(key)))}<mo>=</mo>{right}", note))
+    for name, rate in model.rates.items():
+        terms = [
+            _math(parse(f"{c:.6g} * x^{n}" if n else f"{c:.6g}"))
+            for n, c in enumerate(rate.polynomial.convert().coef)
+        ]
+        right = "<mo>+</mo>".join(terms).replace("<mi>x</mi>", _math(parse(rate.of)))
+        lines.append(
+            (f"{_math(parse(name))}<mo>=</mo>{right}", f"{spec.about.get(name, '')} (never below 0)")
+        )
     return lines
 
 

@@ -10,13 +10,16 @@ from calib.report.text import NONE, figure
 from calib.report.wording import Summary
 
 
-def fit_page(estimate: Estimate, summary: Summary, fit_file: str, brief: bool = False) -> Page:
+def fit_page(
+    estimate: Estimate, summary: Summary, fit_file: str, brief: bool = False, pictures: bool = True
+) -> Page:
     problem = estimate.problem
     spec, first = problem.model.spec, problem.observed[0].series
     sizes = "".join(f", {name} = {size}" for name, size in spec.sizes.items())
     page = Page(
         summary["title"],
         f"Model: {problem.model.name}{sizes}. Data: {first.labels[0]} to {first.labels[-1]}.",
+        pictures,
     )
     page.verdict(
         summary["status"] == "converged",

@@ -22,7 +22,9 @@ def _templates() -> Environment:
 class Page:
     """Add blocks in order, inside `styled()`, then take `files()`."""
 
-    def __init__(self, title: str, subtitle: str = "") -> None:
+    def __init__(self, title: str, subtitle: str = "", figures: bool = True) -> None:
+        """Without `figures`, the pictures are in the page only, which takes about half the time."""
+        self._figures = figures
         self.title, self.subtitle = title, subtitle
         self._blocks: list[dict[str, Any]] = []
         self._files: dict[str, bytes] = {}
@@ -58,9 +60,12 @@ class Page:
 
     def figure(self, name: str, drawing: Figure, caption: str, half: bool = False) -> None:
         """Also kept as figures/NAME.png and .svg, so `name` must not be a user's text."""
-        made = images(drawing)
-        self._files |= {f"figures/{name}.{kind}": content for kind, content in made.items()}
-        kind, mime = ("svg", "svg+xml") if len(made["svg"]) < 3 * len(made["png"]) else ("png", "png")
+        made = images(drawing) if self._figures else images(drawing, ("svg",))
+        if self._figures:
+            self._files |= {f"figures/{name}.{kind}": content for kind, content in made.items()}
+        kind, mime = (
+            ("svg", "svg+xml") if len(made["svg"]) < 3 * len(made.get("png", made["svg"])) else ("png", "png")
+        )
         source = f"data:image/{mime};base64,{base64.b64encode(made[kind]).decode()}"
         self._add("figure", source=source, caption=caption, half=half)
 

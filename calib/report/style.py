@@ -25,6 +25,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
     "axes.grid": True,
+    "axes.titley": 1.0,  # spares a slow search for the title's place
     "axes.axisbelow": True,
     "axes.prop_cycle": f"cycler(color={COLOURS})".replace("#", ""),
     "axes.xmargin": 0.01,
@@ -75,11 +76,14 @@ def middles(series: Series) -> np.ndarray:
     return series.start + (series.end - series.start) // 2 if series.dated else series.end
 
 
-def images(page: Figure) -> dict[str, bytes]:
-    """The figure as PNG and SVG."""
+def images(page: Figure, kinds: tuple[str, ...] = ("png", "svg")) -> dict[str, bytes]:
     found = {}
-    for kind, options in (("png", {"dpi": 130}), ("svg", {"metadata": {"Date": None}})):
+    # Left to itself, savefig would draw everything twice for each format just to lay it out.
+    if engine := page.get_layout_engine():
+        engine.execute(page)
+        page.set_layout_engine(None)
+    for kind in kinds:
+        options: Any = {"dpi": 130} if kind == "png" else {"metadata": {"Date": None}}
         page.savefig(file := io.BytesIO(), format=kind, **options)
-        page.set_layout_engine("none")  # laying out is half of the cost, and once is enough
         found[kind] = file.getvalue()
     return found

@@ -38,12 +38,12 @@ def gather(job: Job, estimate: Estimate, effort: Effort, began: float, brief: bo
     if isinstance(estimate, Sampled):
         files["posterior.nc"] = netcdf(estimate)
 
-    def report() -> Files:
+    def report(figures: bool) -> Files:
         from calib.report.fit_page import fit_page
         from calib.report.style import styled
 
         with styled():
-            return fit_page(estimate, summary, job.fit_toml, brief).files()
+            return fit_page(estimate, summary, job.fit_toml, brief, figures).files()
 
     return Result(summary, files, report)
 

@@ -35,7 +35,9 @@ class Result:
 
     folder: Path | None = None  # where it was last saved or loaded
 
-    def __init__(self, summary: dict[str, Any], files: Files, report: Callable[[], Files] = dict) -> None:
+    def __init__(
+        self, summary: dict[str, Any], files: Files, report: Callable[[bool], Files] | None = None
+    ) -> None:
         self.summary, self._files, self._report = summary, dict(files), report
 
     def __getattr__(self, name: str) -> Any:
@@ -47,7 +49,7 @@ class Result:
         return [*super().__dir__(), *self.summary]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"summary": self.summary, "_files": self.files(), "_report": dict}
+        return {"summary": self.summary, "_files": self.files(), "_report": None}
 
     @classmethod
     def load(cls, folder: str | Path) -> Result:
@@ -74,10 +76,11 @@ class Result:
         result.folder = path
         return result
 
-    def files(self) -> dict[str, bytes]:
-        """Every file of the result folder, by name."""
-        self._files |= self._report()
-        self._report = dict
+    def files(self, figures: bool = True) -> dict[str, bytes]:
+        """Every file of the result folder, by name. Without `figures`, the pictures are in the report only."""
+        if self._report:
+            self._files |= self._report(figures)
+            self._report = None
         return self._files | {"result.json": json_text(self.summary).encode()}
 
     def save(self, folder: str | Path) -> Path:

@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -80,5 +81,11 @@ class Solver:
 
     def _kernel(self, method: str) -> Callable[..., None]:
         if method not in self._kernels:
-            self._kernels[method] = _SIGNATURE(load(KERNELS[method](self.system, method, self.lanes).text()))
+            self._kernels[method] = _compiled(self.system, method, self.lanes)
         return self._kernels[method]
+
+
+@lru_cache(maxsize=64)
+def _compiled(system: System, method: str, lanes: int) -> Callable[..., None]:
+    """Problems that differ only in their data or fixed values share this."""
+    return _SIGNATURE(load(KERNELS[method](system, method, lanes).text()))

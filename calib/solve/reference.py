@@ -4,6 +4,7 @@ import ctypes
 import threading
 import warnings
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.integrate import odeint
@@ -40,7 +41,7 @@ def reference_path(
     context = np.column_stack([fixed, timeline.starts, lines])
     initial = evaluator(system.initial)({"t": 0.0, **dict(zip(names, context[0], strict=True))})
     start = np.array([*initial, *[0.0] * len(system.sums)], dtype=float)
-    slopes = _compile(system, names)
+    slopes = _compile(system, tuple(names))
 
     # An epidemic regrows from its tiniest numbers, so try first for relative accuracy at any size.
     for floor in (1e-40, 1e-18, 1e-12):
@@ -89,7 +90,8 @@ def _integrate(
     return path
 
 
-def _compile(system: System, names: list[str]) -> Callable[[int, int], None]:
+@lru_cache(maxsize=64)
+def _compile(system: System, names: tuple[str, ...]) -> Callable[[int, int], None]:
     w = Writer(1, ["ptr noalias %given", "ptr noalias %found"])
     for n, name in enumerate([TIME.value, *system.states, *names]):
         w.bind(symbol(name), w.get(w.real, w.at("%given", n)))

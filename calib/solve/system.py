@@ -32,6 +32,9 @@ class System:
     values: list[Expr]
     sums: list[Expr]
 
+    def __hash__(self) -> int:
+        return hash(tuple(map(tuple, vars(self).values())))
+
     def slopes(self, t: Expr, y: Sequence[Expr]) -> list[Expr]:
         """The rates, then the sums' integrands, at (t, y)."""
         return substitute([*self.rates, *self.sums], {"t": t, **dict(zip(self.states, y, strict=False))})

@@ -1,0 +1,39 @@
+"""calib profile"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calib.cli.options import NOT_CONVERGED, Changes, Fit, Out, Seed, Workers
+from calib.cli.progress import progress_bar
+
+
+def profile(
+    fit: Fit,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option("--parameter", metavar="P", help="May be repeated. [default: every free parameter]"),
+    ] = None,
+    out: Out = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+) -> None:
+    """Find 95% likelihood intervals, open where the data leave them open.
+
+    Example: calib profile goiania --set parameters.rho.min=0.01 --parameter rho
+    """
+    from calib.report.profile_page import HEADER, profile_rows
+    from calib.report.terminal import columns, paragraph
+    from calib.run.job import Job
+    from calib.run.profiling import run_profiles
+
+    with progress_bar() as progress:
+        job = Job.of(fit, changes or (), {"seed": seed}, progress)
+        folder = out or Path("reports") / job.name
+        result, found = run_profiles(job, parameters or (), workers, folder, progress)
+    print(paragraph(f"{job.title}: 95% profile-likelihood intervals. The fit: {result.status}."), end="\n\n")
+    print(f"{columns(HEADER, profile_rows(found), 'lrrrl')}\n\nReport: {folder / 'profile.html'}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
