@@ -154,11 +154,8 @@ def _loo(candidate: Candidate) -> tuple[np.ndarray, float, int]:
         warnings.simplefilter("ignore")  # ArviZ's own on Pareto k, which the ranking words itself
         import arviz
 
-        parts = [
-            arviz.loo(candidate.draws, var_name=fit.observed.name, pointwise=True)
-            for fit in candidate.fits
-            if fit.observed.seen.any()
-        ]
+        names = sorted(candidate.draws["log_likelihood"].data_vars)
+        parts = [arviz.loo(candidate.draws, var_name=name, pointwise=True) for name in names]
     pointwise, effective = ("elpd_i", "p") if hasattr(parts[0], "elpd_i") else ("loo_i", "p_loo")  # 1.x, 0.23
     return (
         np.concatenate([np.ravel(getattr(part, pointwise)) for part in parts]),

@@ -100,8 +100,9 @@ def outcomes(client: Any, jobs: Iterable[tuple[str, Job]], patience: float) -> I
             running[client.submit(fit_place, *arguments, pure=False)] = place
         if not running:
             return
-        with suppress(TimeoutError, distributed.client.FutureCancelledError):
-            distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+        pause = time.monotonic() + 1  # then count the workers again
+        while time.monotonic() < pause and not any(future.done() for future in running):
+            time.sleep(0.05)
         for future in [future for future in running if future.done()]:
             try:
                 outcome = future.result(timeout=60)
@@ -133,6 +134,6 @@ def fit_place(fit_toml: str, data: Dataset, version: str) -> Outcome:
         with _ONE_AT_A_TIME:
             file = FitFile(Path("fit.toml"), FitSpec(**tomllib.loads(fit_toml)))
             job = Job(file.name, file.problem(data), settings_from(file.spec.fit, None))
-            return run(job, 1, None, False, silent).files()
+            return run(job, 1, None, False, silent).files(figures=False)
     except InputError as error:
         return str(error)
