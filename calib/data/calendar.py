@@ -89,8 +89,8 @@ def grid(first: Any, last: Any, period: str) -> np.ndarray:
 
 def spacing(days: np.ndarray) -> str:
     """The period that these dates are spaced by, or "survey" if they are scattered."""
-    days = np.unique(days)
-    gaps = np.diff(days).astype(np.int64)
+    days = as_days(np.unique(days))
+    gaps = np.diff(days.astype(np.int64))
     if not len(gaps):
         return "day"
     into_month = days - first_day(days, "month")

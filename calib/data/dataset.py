@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
 TIDY_COLUMNS = ("series", "period", "start", "end", "value")
 # A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first.
 GUARDED = ("=", "+", "-", "@", "'", "\t", "\r", "\n", " ")
+
+
+def are_serial_dates(labels: Iterable[str]) -> bool:
+    """Whether these are the numbers that a spreadsheet shows for dates from 1982 to 2064."""
+    return all(re.fullmatch("[345][0-9]{4}", label) for label in labels)
 
 
 class UnknownSeries(InputError, KeyError):
@@ -74,6 +80,8 @@ class Dataset(Mapping[str, Series]):
             labels = series.labels
             if series.period == "survey" and np.array_equal(series.start, series.end):
                 labels = [f"{day}/{day}" for day in labels]  # or they would read back as a daily series
+            elif not series.dated and are_serial_dates(labels):
+                labels = [f"{time}.0" for time in labels]
             for row in zip(labels, series.start, series.end, series.values, strict=True):
                 yield name, *row
 

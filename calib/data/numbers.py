@@ -41,6 +41,8 @@ def whole(cell: str) -> int | None:
     if cell.isascii() and cell.isdigit():
         return int(cell) if len(cell) < 19 else None
     values = [number(cell, mark) for mark in OTHER]
+    if 2000 in values:  # the one year that, as 2.000, is also a whole decimal
+        return 2000
     return min((int(v) for v in values if v is not None and v.is_integer() and 0 <= v < 1e18), default=None)
 
 

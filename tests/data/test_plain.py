@@ -208,6 +208,12 @@ def test_a_dataset_goes_through_a_frame_and_names_its_series(read):
         data["case"]
 
 
+def test_dates_saved_as_serial_numbers_are_told_from_large_times(read):
+    assert held(read("series,period,start,end,value / y,45292,45292,45292,1")["y"]) == {"2024-01-01": 1}
+    data = read("time,y / 45292,1")
+    assert read(data.to_csv()) == data == load(data.to_frame())
+
+
 def test_importing_leaves_the_heavy_libraries_alone():
     code = (
         "import sys, calib.data; "

@@ -105,6 +105,11 @@ def _batches(pieces: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
         yield {field: pa.chunked_array([piece[field] for piece in held]) for field in held[0]}
 
 
+def _text(cell: bytes) -> str:
+    cell = cell.replace(b"\0", b" ")
+    return (cell.decode() if cell.isascii() else decode(cell)).strip(' \t\r\n"\x1a\xa0')
+
+
 def gathered(name: str, pieces: Iterable[dict[str, Any]]) -> Records:
     """Join pieces of the file, each an Arrow array for every field."""
     seen: dict[str, dict[bytes, int]] = {}
@@ -114,10 +119,9 @@ def gathered(name: str, pieces: Iterable[dict[str, Any]]) -> Records:
         for field, array in batch.items():
             encoded = array.dictionary_encode().combine_chunks()
             known = seen.setdefault(field, {})
+            indices: Any = np.from_dlpack(encoded.indices)  # to_numpy would import pandas
             ids = [known.setdefault(value, len(known)) for value in encoded.dictionary.to_pylist()]
-            parts.setdefault(field, []).append(
-                np.array(ids, np.min_scalar_type(len(known)))[encoded.indices.to_numpy()]
-            )
+            parts.setdefault(field, []).append(np.array(ids, np.min_scalar_type(len(known)))[indices])
         count += len(array)
         if count > MOST_RECORDS:
             raise InputError(f"the list has over {MOST_RECORDS:,} records, the limit. Split it by year.")
@@ -125,7 +129,7 @@ def gathered(name: str, pieces: Iterable[dict[str, Any]]) -> Records:
         raise InputError("there is a header but no record under it. Download the file again.")
     columns = {
         field: Column(
-            [decode(v.replace(b"\0", b" ")).strip().strip('"') for v in known],
+            [_text(v) for v in known],
             np.concatenate(parts.pop(field)),
         )
         for field, known in seen.items()

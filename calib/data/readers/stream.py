@@ -65,8 +65,8 @@ def _split(text: bytes, separator: str, width: int, wanted: dict[str, int]) -> d
         # The `longest` bytes that begin at each byte, as one item, so that a cell is one copy.
         windows = np.ndarray(len(data) - longest + 1, f"V{longest}", data, strides=(1,))
         block = windows[start].view(np.uint8).reshape(rows, longest)
-        short = np.flatnonzero(length < longest)
-        block[short] *= np.arange(longest) < length[short, None]
+        if length.min() < longest:
+            block *= np.arange(longest) < length[:, None]
         cells[name] = records.as_arrow(block)
     return cells
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.data import calendar
-from calib.data.dataset import GUARDED, TIDY_COLUMNS
+from calib.data.dataset import GUARDED, TIDY_COLUMNS, are_serial_dates
 from calib.data.dates import day_comes_first, moment
 from calib.data.numbers import evidence, is_number, number
 from calib.data.reading import Built, Reading, only_one, place_columns, row_places, rows_by_place
@@ -33,8 +33,6 @@ def read(table: Table) -> Reading:
     known, position = row_places(table, place_columns(table))
     rows_of = rows_by_place(position)
 
-    remarks: list[str] = []
-
     def day(row: int, at: int) -> np.datetime64:
         if (found := moment(table.rows[row][at], day_first)) is None:
             raise table.error(row, at, "a date such as 2024-01-31")
@@ -42,14 +40,11 @@ def read(table: Table) -> Reading:
 
     def series(name: str, rows: list[int]) -> Series:
         cells = [table.rows[row] for row in rows]
-        if all(row[label_at] == row[start_at] == row[end_at] and is_number(row[start_at]) for row in cells):
+        numeric = all(row[start_at] == row[end_at] and is_number(row[start_at]) for row in cells)
+        if numeric and not are_serial_dates(row[label_at] for row in cells):
             times = np.array([number(row[start_at], mark) for row in cells], float)
             if np.isnan(times).any():
                 raise table.error(rows[np.isnan(times).argmax()], start_at, "a number")
-            if ((times > 30_000) & (times < 60_000)).all():
-                remarks.append(
-                    "The times are numbers. If a spreadsheet made them from dates, format them as dates."
-                )
             return Series(name, "time", times, times, values[rows])
         start, end = (np.array([day(row, at) for row in rows]) for at in (start_at, end_at))
         if (end < start).any():
@@ -66,7 +61,7 @@ def read(table: Table) -> Reading:
             named[printable(name[1:] if name[0] == "'" and name[1:].startswith(GUARDED) else name)].append(
                 row
             )
-        return [series(name, rows) for name, rows in named.items()], remarks
+        return [series(name, rows) for name, rows in named.items()], []
 
     return Reading(table.sheet.name, "tidy table", build, known, table.notes)
 
