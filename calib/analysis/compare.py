@@ -31,7 +31,7 @@ def ranking(candidates: Sequence[Candidate]) -> dict[str, Any]:
         _check_comparable(one, other)
     posterior = candidates[0].draws is not None
     rows, doubts = _by_loo(candidates) if posterior else _by_aicc(candidates)
-    doubts += [doubt for candidate in candidates for doubt in _doubts(candidate)]
+    doubts += _doubts(candidates)
     criterion = "loo" if posterior else "aicc" if all(row["aicc"] is not None for row in rows) else "bic"
     best, second = rows[:2]
     clear = second["difference"] > (max(4, 2 * second["difference_se"]) if posterior else 2)
@@ -164,27 +164,41 @@ def _loo(candidate: Candidate) -> tuple[np.ndarray, float, int]:
     )
 
 
-def _doubts(candidate: Candidate) -> list[str]:
-    name, summary, said = candidate.name, candidate.summary, []
-    free = {key: row for key, row in summary["parameters"].items() if row["free"]}
-    if summary["status"] != "converged":
-        said.append(f"{name} did not converge, so its place in the ranking may be wrong.")
-    if candidate.draws is None:
-        if loose := [key for key, row in free.items() if not row["identifiable"]]:
-            said.append(
-                f"{name} has parameters that are not identifiable: {name_list(loose, list(free))}. AICc and BIC "
-                "assume that the data settle every one, so their penalties mislead here."
-            )
-        if any(row.get("prior") for row in free.values()):
-            said.append(
-                f"{name} uses priors or drift, but AICc and BIC charge each parameter in full, as if it had none. "
-                "Fit with --method mcmc to compare by PSIS-LOO."
-            )
-    checks = [(fit.observed.name, check_residuals(fit)) for fit in candidate.fits]
-    for series, check in checks:
-        if check and check.correlated:
-            said.append(
-                f"{name}: the residuals of {series} are correlated ({check.autocorrelation[0]:.2f} at lag 1). The "
-                "criterion takes them as independent, so it overstates differences and favours flexible models."
-            )
-    return said
+def _doubts(candidates: Sequence[Candidate]) -> list[str]:
+    """One sentence for each reason to doubt the criterion, naming the fits that it concerns."""
+    unsettled, loose, with_priors, correlated = [], [], [], []
+    for candidate in candidates:
+        name, summary = candidate.name, candidate.summary
+        free = {key: row for key, row in summary["parameters"].items() if row["free"]}
+        if summary["status"] != "converged":
+            unsettled.append(name)
+        if candidate.draws is None:
+            if keys := [key for key, row in free.items() if not row["identifiable"]]:
+                loose.append(f"{name} ({name_list(keys, list(free))})")
+            if any(row.get("prior") for row in free.values()):
+                with_priors.append(name)
+        lags = [c.autocorrelation[0] for c in map(check_residuals, candidate.fits) if c and c.correlated]
+        if lags:
+            correlated.append(f"{name} ({max(lags, key=abs):.2f} at lag 1)")
+    return [
+        text.format(listing(names))
+        for names, text in (
+            (unsettled, "Not converged, so perhaps misplaced in the ranking: {}."),
+            (
+                loose,
+                "Parameters are not identifiable in {}. AICc and BIC assume that the data settle every one, "
+                "so their penalties mislead here.",
+            ),
+            (
+                with_priors,
+                "There are priors or drift in {}, but AICc and BIC charge each parameter in full, as if it had "
+                "none. Fit with --method mcmc to compare by PSIS-LOO.",
+            ),
+            (
+                correlated,
+                "The residuals are correlated in {}. The criterion takes them as independent, so it overstates "
+                "differences and favours flexible models.",
+            ),
+        )
+        if names
+    ]

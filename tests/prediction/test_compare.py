@@ -45,7 +45,7 @@ def test_the_model_that_made_the_data_wins(fit, outbreak, truth, latent, seed):
     comparison = compare([fit("sir", counts), fit("seir", counts)])
     assert (comparison.best, comparison.summary["clear"]) == (truth, True)
     misfit = "seir" if truth == "sir" else "sir"
-    assert any(text.startswith(f"{misfit}: the residuals") for text in comparison.summary["warnings"])
+    assert any(f"correlated in {misfit} (" in text for text in comparison.summary["warnings"])
     assert "--backtest" in comparison.summary["warnings"][-1]
 
 
@@ -85,7 +85,7 @@ def test_the_command_warns_of_parameters_that_trade_and_keeps_names_as_text(cli,
     done = cli("compare", "product", odd)
     assert done.returncode == 0
     assert f"AICc prefers {odd}" in done.stdout
-    assert "product has parameters that are not identifiable: p and q" in done.stdout
+    assert "not identifiable in product (p and q)" in done.stdout
     assert "=a&amp;b" in Path("reports/comparison/compare.html").read_text(encoding="utf-8")
     assert "\n'=a&b" in Path("reports/comparison/compare.csv").read_text()
     assert json.loads(cli("compare", "product", odd, "--json").stdout)["best"] == odd
@@ -126,5 +126,5 @@ def test_the_documented_commands_run(cli, documented):
         calib.fit(name, set=options[1::2]).save(folder)
     done = cli(*ranking)
     assert done.returncode == 0
-    assert "uses priors or drift" in done.stdout
+    assert "priors or drift in waning and lifelong" in done.stdout
     assert set(pd.read_csv("reports/comparison/compare.csv")["name"]) == {"waning", "lifelong"}
