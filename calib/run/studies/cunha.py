@@ -1,0 +1,49 @@
+"""Cunha and others (2025): a year of weekly cases by four integration methods."""
+
+import numpy as np
+
+from calib.analysis.claims import Measure
+from calib.data import load
+from calib.errors import InputError
+from calib.report.studies import Panel, Plot
+from calib.run.simulation import simulate
+from calib.run.studies import Findings, Task
+
+
+def measure(task: Task) -> Findings:
+    curves: dict[str, dict[str, np.ndarray]] = {"1/7": {}, "1/5": {}}
+    for method in task.given["methods"]:
+        scenarios = {rate: {"rho_m": rate} for rate in curves}
+        runs = simulate(task.fit, set=[f"solver.method={method}"], scenarios=scenarios).outcome.runs
+        for rate in curves:
+            curves[rate][method] = runs[rate].observed["cases"][0]
+    series = {f"{method}, {rate}": cases for rate in curves for method, cases in curves[rate].items()}
+
+    weeks, points = np.arange(1, 53), {}
+    if "rs-cases" in task.files:
+        counted = load(task.files["rs-cases"], start=2024, end=2024)["cases"]
+        if (counted.period, len(counted)) != ("week", len(weeks)):
+            raise InputError(f"rs-cases holds {counted!r}; expected the 52 weeks of 2024 for the state.")
+        series["counted"] = counted.values
+        points["counted"] = weeks, counted.values
+    measures = {}
+    for name, cases in series.items():
+        detail = ""
+        if points and name != "counted":
+            y = series["counted"]
+            detail = f"R² against the counts is {1 - np.nanmean((y - cases) ** 2) / np.nanvar(y):.3f}."
+        measures[f"total, {name}"] = Measure(np.nansum(cases), detail)
+        measures[f"peak, {name}"] = Measure(np.nanmax(cases))
+        measures[f"week, {name}"] = Measure(weeks[np.nanargmax(cases)])
+
+    panels = [
+        Panel(
+            f"Cases a week, rho_m = {rate}",
+            {m: (weeks, y) for m, y in by_method.items()},
+            points,
+            "week of 2024",
+        )
+        for rate, by_method in curves.items()
+    ]
+    caption = "Its figure 1, with the printed rate (left) and with the one that gives its table (right)."
+    return Findings(measures, [Plot(caption, panels)])
