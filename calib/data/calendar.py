@@ -90,12 +90,12 @@ def grid(first: Any, last: Any, period: str) -> np.ndarray:
 def spacing(days: np.ndarray) -> str:
     """The period that these dates are spaced by, or "survey" if they are scattered."""
     days = as_days(np.unique(days))
-    gaps = np.diff(days.astype(np.int64))
+    gaps: np.ndarray = np.diff(days.astype(np.int64))
     if not len(gaps):
         return "day"
     into_month = days - first_day(days, "month")
     if (into_month == into_month[0]).all() or (days + DAY == first_day(days + DAY, "month")).all():
-        months = np.diff(days.astype(_UNIT["month"]).astype(np.int64))
+        months: np.ndarray = np.diff(days.astype(_UNIT["month"]).astype(np.int64))
         if not (months % 12).any():
             return "year"
         if months.min() == 1 and np.median(months) <= 2:

@@ -3,7 +3,8 @@
 import shutil
 import struct
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from calib.data.sheets import MOST_CELLS, Sheet, decode
 from calib.data.sources import Source, check_unpacked
 from calib.errors import InputError
 
+LARGEST_IN_MEMORY = 300 << 20
 _VERSIONS = (0x02, 0x03, 0x04, 0x30, 0x31, 0x83, 0x8B, 0xF5)
 
 
@@ -70,15 +72,31 @@ def _blocks(source: Source, header: _Header, options: Options) -> Iterator[np.nd
             )
 
 
-def _unpack(source: Source, folder: Path) -> Source:
-    import datasus_dbc
+def _decompressor(size: int) -> Callable[[str, str], object]:
+    """datasus-dbc has no wheel for Python 3.13, where a slow decoder that works in memory stands in."""
+    if find_spec("datasus_dbc"):
+        import datasus_dbc
+
+        return datasus_dbc.decompress
+    if size > LARGEST_IN_MEMORY:
+        raise InputError(
+            f"the .dbc unpacks to {size >> 20:,} MB, and over {LARGEST_IN_MEMORY >> 20} MB needs the package "
+            "datasus-dbc. Use Python 3.11 or 3.12, install it (that needs Rust), or use the list as CSV."
+        )
+    from dbctodbf import DBCDecompress
+
+    return DBCDecompress().decompressFile
+
+
+def _unpack(source: Source, header: _Header, folder: Path) -> Source:
+    decompress = _decompressor(header.count * header.width)
 
     packed, unpacked = folder / "packed", folder / "unpacked" / source.name
     unpacked.parent.mkdir()
     with source.open() as (stream, _), packed.open("wb") as copy:
         shutil.copyfileobj(stream, copy)
     try:
-        datasus_dbc.decompress(str(packed), str(unpacked))
+        decompress(str(packed), str(unpacked))
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the compiled reader is not an Exception
@@ -95,7 +113,7 @@ def read(source: Source, options: Options) -> records.Records | Sheet:
     with tempfile.TemporaryDirectory(prefix="calib-") as folder:
         if header.packed:
             options.progress(f"unpacking {source.name}", 0)
-        blocks = _blocks(_unpack(source, Path(folder)) if header.packed else source, header, options)
+        blocks = _blocks(_unpack(source, header, Path(folder)) if header.packed else source, header, options)
         if records.recognises(header.names):
             spans = {name: header.spans[at] for name, at in records.needed(header.names, options).items()}
             batches = (
