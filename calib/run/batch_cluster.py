@@ -42,6 +42,9 @@ def connected(scheduler: Any, workers: int) -> Iterator[Any]:
     with ExitStack() as stack:
         if scheduler is None:
             scheduler = stack.enter_context(_local_cluster(workers))
+        log = logging.getLogger("distributed.client")  # it logs a traceback for what we report in a sentence
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         try:
             client = distributed.Client(scheduler, set_as_default=False, timeout=10)
         except (OSError, ValueError) as error:
@@ -57,13 +60,8 @@ def _local_cluster(workers: int) -> Iterator[Any]:
     import dask
     from distributed import LocalCluster
 
-    quiet = {
-        "distributed.worker.profile.enabled": False,
-        # Dask's own value returns each freed array to the system, which slows a fit.
-        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-    }
     with (
-        dask.config.set(quiet),
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

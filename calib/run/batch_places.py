@@ -63,6 +63,9 @@ class Places:
             parameters[self._parameter] = people
         title = f"{place}: {spec.title}" if spec.title else place
         file = replace(self._file, spec=spec.model_copy(update={"parameters": parameters, "title": title}))
+        for name, data in found.items():
+            if name in spec.observe and list(data) == ["population"] != [name]:
+                raise InputError(f"the data give no {name} for {place} in this range. Check from and to.")
         problem = file.problem(pick_columns(found, spec.data, spec.observe))
         return Job(self.folders[place], problem, self._settings)
 
@@ -79,7 +82,8 @@ class Places:
         if place is not None and not state_named(str(place)):
             options = options | {"place": None}
         try:
-            return load_places(paths, progress=progress, **options)
+            # The range is cut later, so that a place with nothing in it is a failure and not an omission.
+            return load_places(paths, progress=progress, **options | {"start": None, "end": None})
         except InputError:
             if name == self._leader or (whole := load(paths, **options)).place or _added_up(whole):
                 raise
@@ -87,16 +91,17 @@ class Places:
 
     def _data_of(self, place: str) -> dict[str, Dataset]:
         found = {}
-        for name, data in self._found.items():
+        for name, table in self._file.spec.data.items():
+            data = self._found[name]
             if isinstance(data, Dataset):
                 found[name] = data
-            elif place in data:
-                found[name] = data[place]
-            else:
-                with located(f"data.{name}"):
-                    at, _, _ = select(place, [labelled(other) for other in data])
-                found[name] = list(data.values())[at[0]]
-        return {name: found[name] for name in self._file.spec.data}
+                continue
+            with located(f"data.{name}"):
+                own = place
+                if place not in data:
+                    own = list(data)[select(place, [labelled(other) for other in data])[0][0]]
+                found[name] = load(data[own], start=table.get("from"), end=table.get("to"))
+        return found
 
     def _meant(self, query: str) -> list[str]:
         if query in self.names:
@@ -126,7 +131,8 @@ class Places:
         name = given if isinstance(given, str) else next((n for n in ("population", "N") if n in known), None)
         if given is False or name is None or (given is True and isinstance(entries.get(name), str | dict)):
             return None
-        if not any(map(self.population, self.names)):
+        each = ([data] if isinstance(data, Dataset) else data.values() for data in self._found.values())
+        if not any(data.population for group in each for data in group):
             raise InputError(
                 f"each place needs its own {name}, but the data give no populations. Add a population column, or "
                 "a [data.population] table whose file has the columns place, year and population. To use one "

@@ -209,6 +209,18 @@ def test_other_files_are_matched_by_place_or_shared(tmp_path):
         assert list(problem.data["rain"].values) == [7, 9]
 
 
+def test_a_place_with_nothing_in_the_range_fails_and_is_not_dropped(tmp_path):
+    rows = ["place,year,cases,population", "Nova,2020,5,90", "Nova,2021,6,90", "Velha,2019,4,80"]
+    rows += ["Vazia,2019,3,70", "Vazia,2020,,70", "Vazia,2021,,70"]
+    (tmp_path / "towns.csv").write_text("\n".join(rows))
+    (tmp_path / "towns.toml").write_text(FIT)
+    source = places(tmp_path / "towns.toml", "data.cases.from=2020")
+    assert source.chosen(["all"]) == ["Nova", "Velha", "Vazia"]
+    for place, message in (("Velha", "no data from 2020"), ("Vazia", "no cases for Vazia")):
+        with pytest.raises(InputError, match=message):
+            source.job(place)
+
+
 def test_the_documented_commands_fit_microregions_of_goias(cli, documented):
     every, some = documented("batch.md", "sh")[:2]
     assert len(places(every[1]).chosen(every[3:])) == 18
