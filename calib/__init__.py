@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from calib.models import Model
     from calib.problem import Drift, Free, Observe, Problem
     from calib.run.fitting import fit
+    from calib.run.profiling import profile
     from calib.run.result import Result
 
 __version__ = "0.1.0"
@@ -24,6 +25,7 @@ __all__ = [
     "Series",
     "fit",
     "load",
+    "profile",
 ]
 
 # Imported on first use, so that `calib --help` does not wait for NumPy.
@@ -33,6 +35,7 @@ _HOMES = {
     "models": ("Model",),
     "problem": ("Drift", "Free", "Observe", "Problem"),
     "run.fitting": ("fit",),
+    "run.profiling": ("profile",),
     "run.result": ("Result",),
 }
 

@@ -10,7 +10,7 @@ from calib.analysis.failure import explain_failure
 from calib.analysis.settings import Settings
 from calib.errors import InputError
 from calib.methods.anneal import anneal
-from calib.methods.descent import FLAT, descend, promise
+from calib.methods.descent import FLAT, finish
 from calib.methods.lm import levenberg_marquardt
 from calib.methods.search import search
 from calib.methods.target import SAME_COST, Field, Progress, silent
@@ -22,6 +22,7 @@ from calib.solve import Scheme
 OPTIMISERS: dict[str, Callable[..., Field]] = {"search": search, "anneal": anneal, "lm": levenberg_marquardt}
 FINE = 1e-7  # the solver error aimed at in the polish, as a share of the peak
 ALLOWED = 1e-5  # and the most that passes the check
+_BLOCK = 25  # iterations between two tests for a stationary point
 
 
 @dataclass(frozen=True)
@@ -128,19 +129,14 @@ def _solved(problem: Problem, values: np.ndarray) -> list[np.ndarray] | None:
 def _descend(own: Objective, values: np.ndarray, iterations: int) -> tuple[np.ndarray, bool]:
     """Logs cross long valleys fastest; the parameters' own scales reach a bound at zero, and leave it."""
     wide = Objective(own.problem, Space(own.problem.unknowns, wide=True), own.scheme, own.effort)
-    for done in range(0, iterations, 100):
+    promise = np.inf
+    for done in range(0, iterations, _BLOCK):
+        gained = 0.0
         for objective in (wide, own) if wide.space.widened.any() else (own,):
             x = np.clip(objective.space.coordinates(values), objective.lower, objective.upper)
             objective.focus(x)
-            before = objective.cost(x[None])
-            field = descend(
-                objective, Field.ranked(x[None], before), min(100, iterations - done), 1e-9, precise=True
-            )
-            values = objective.space.values(field.x[0])
-        if not np.isfinite(field.cost[0]):
+            x, gain, promise = finish(objective, x, min(_BLOCK, iterations - done))
+            values, gained = objective.space.values(x), gained + gain
+        if gained < (FLAT / 10 if promise < FLAT else 1e-7):
             break
-        if before[0] - field.cost[0] < 100 * FLAT and promise(own, field.x[0]) < FLAT:
-            return values, True
-        if before[0] - field.cost[0] < 1e-9:
-            break
-    return values, False
+    return values, promise < FLAT and gained < 10 * FLAT

@@ -12,7 +12,7 @@ from calib.methods.descent import descend
 from calib.methods.profile import profile
 from calib.methods.target import Field, Progress
 from calib.models import family
-from calib.problem import Problem
+from calib.problem import Problem, accuracy
 from calib.problem.objective import Effort, Objective
 from calib.problem.parameters import SCALES, Unknown
 from calib.problem.space import Space
@@ -95,6 +95,12 @@ def _walk(
             np.minimum(space.upper, x + half),
         )
         walks = profile(objective, x, indices, progress)
+        # A step that suits the optimum may fail further out, and would pass for the data closing the interval.
+        reached = space.values(np.array([point for walk in walks for point in walk.points]))
+        scheme, work = accuracy.choose(base.problem, reached, 1e-5), base.problem.curves.solver.work
+        if objective.scheme.step and (scheme.step is None or work(scheme) > work(objective.scheme)):
+            objective.scheme = scheme
+            walks = profile(objective, x, indices, progress)
         lowest = min(walks, key=lambda walk: min(walk.rises))
         if min(lowest.rises) > -0.1 or not refit or attempt == 2:
             break

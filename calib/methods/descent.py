@@ -11,7 +11,7 @@ from calib.methods.target import Field, Target
 
 _LONGEST_STEP = 1.5  # in spans
 _CORRECTIONS = 5
-FLAT = 1e-4  # a point is stationary when no coordinate promises more log-likelihood than this
+FLAT = 1e-3  # a point is stationary when no coordinate promises more log-likelihood than this
 
 
 def descend(
@@ -43,16 +43,34 @@ def descend(
     return Field.ranked(x, cost, field.origin)
 
 
-def promise(target: Target, x: np.ndarray) -> float:
-    """The most that moving any one coordinate, by up to a span and within the box, is predicted to gain."""
+def finish(target: Target, x: np.ndarray, iterations: int) -> tuple[np.ndarray, float, float]:
+    """Descend from one point with precise derivatives. Gives the point, the gain, and what is still promised.
+
+    The promise is the most that moving any one coordinate is predicted to gain. Where residuals are large,
+    steps zigzag and crawl, so this ends by trying each coordinate alone, and more of the way just come.
+    """
+    before = Field.ranked(x[None], target.cost(x[None]))
+    (y,) = descend(target, before, iterations, 1e-9, precise=True).x
+    moves, gains = _single_moves(target, y)
+    ways = np.vstack([np.zeros_like(y), np.diag(moves), moves * (gains > FLAT / 100) / 2])
+    tries = np.clip(y + np.vstack([ways, np.outer(2.0 ** np.arange(10), y - x)]), target.lower, target.upper)
+    costs = target.cost(tries)
+    best = int(np.argmin(costs - 1e-7 * (np.arange(len(costs)) == 0)))
+    gains = _single_moves(target, tries[best])[1] if best else gains
+    if not np.isfinite(costs[best]):
+        return x, 0.0, np.inf
+    return tries[best], float(before.cost[0] - costs[best]), float(gains.max())
+
+
+@np.errstate(all="ignore")
+def _single_moves(target: Target, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each coordinate's best move by itself, of up to a span and within the box, and its predicted gain."""
     _, (residuals,), (jacobian,) = target.linearise(x[None], precise=True)
-    with np.errstate(all="ignore"):
-        span, slope, bend = target.span(x), jacobian @ residuals, (jacobian**2).sum(axis=1)
-        move = np.clip(
-            -slope / (bend + 1e-300), np.maximum(target.lower - x, -span), np.minimum(target.upper - x, span)
-        )
-        gains = -slope * move - bend * move**2 / 2
-    return float(gains.max()) if np.isfinite(gains).all() else np.inf
+    span, slope, bend = target.span(x), jacobian @ residuals, (jacobian**2).sum(axis=1)
+    moves = np.clip(
+        -slope / (bend + 1e-300), np.maximum(target.lower - x, -span), np.minimum(target.upper - x, span)
+    )
+    return np.nan_to_num(moves), np.nan_to_num(-slope * moves - bend * moves**2 / 2, nan=np.inf)
 
 
 @np.errstate(all="ignore")

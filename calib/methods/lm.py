@@ -57,10 +57,10 @@ def levenberg_marquardt(
             parameters,
             "leastsq",
             Dfun=jacobian,
-            ftol=1e-13,
+            ftol=1e-11,
             xtol=1e-10,
             factor=1.0,
-            max_nfev=options.iterations,
+            max_nfev=min(options.iterations, 40 * (len(start) + 1)),
         )
     x = np.vstack([point(found.params), start])
     return Field.ranked(x, target.cost(x)).best(1)
@@ -71,7 +71,8 @@ def _inside(target: Target, x: np.ndarray) -> np.ndarray:
     inward = (x <= target.lower).astype(float) - (x >= target.upper)
     if not inward.any():
         return x
-    reach = np.minimum(target.span(x), (target.upper - target.lower) / 2)
+    # Some may have no effect until others have moved, so their spans say nothing: all use the least.
+    reach = np.minimum(target.span(x), (target.upper - target.lower) / 2)[inward != 0].min()
     tries = x + np.outer(10.0 ** -np.arange(0, 12, 0.5), inward * reach)
     costs = target.cost(tries)
     return tries[np.argmax(costs <= costs.min() + 0.5)]

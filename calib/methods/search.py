@@ -12,8 +12,8 @@ from calib.schema import Table
 COARSE, MEDIUM = 1e-2, 1e-4  # solver errors, as shares of the peak, for exploring and for ranking
 # A race's heats: which version of the cost (-1 is the true one), and for how many iterations.
 _FIRST_RACE = ((0, 10), (1, 10), (-1, 20))
-_LATER_RACE = ((1, 4), (1, 5), (-1, 6), (-1, 12))
-_PARENTS, _SHAKEN = 12, 0.13
+_LATER_RACE = ((1, 4), (-1, 4), (-1, 5), (-1, 10))
+_PARENTS, _SHAKEN = 12, 0.09
 
 
 class SearchOptions(Table):

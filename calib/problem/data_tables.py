@@ -62,7 +62,11 @@ def pick_columns(
     notes = [note for data in found.values() for note in data.notes]
     for name, data in found.items():
         with located(f"data.{name}"):
-            column = str(tables[name].get("column", name))
+            wanted = tables[name].get("column", name)
+            choices = (
+                [str(choice) for choice in wanted] if isinstance(wanted, list) and wanted else [str(wanted)]
+            )
+            column = next((choice for choice in choices if choice in data), choices[0])
             if column not in data and "column" not in tables[name] and len(data) == 1:
                 (column,) = data
                 notes.append(f"The file's only series, {column}, is used as {name}.")

@@ -73,28 +73,33 @@ class Objective:
         cost, residuals, jacobian = map(np.concatenate, zip(*pieces, strict=True))
         return cost, residuals, jacobian
 
+    @np.errstate(all="ignore")
     def focus(self, x: np.ndarray) -> None:
-        """Shrink the span of each linear coordinate to what the curves are sensitive to near x.
+        """Set each linear coordinate's span to the move that changes the curves markedly near x.
 
-        A rate of 1e-9 bounded by 0 and 1 needs differences far below the size that its bounds suggest.
+        Neither bounds nor a start say that: a rate of 1e-9 may lie between 0 and 1, and a count of 5e6 start at 0.
         """
-        space, factors = self.space, 10.0 ** -np.arange(13)
-        for n in np.flatnonzero(space.linear & (np.abs(x) < space.typical)):
-            moves = np.r_[0, space.typical[n] * factors] * (
-                1 if x[n] + space.typical[n] <= self.upper[n] else -1
-            )
+        space = self.space
+        for n in np.flatnonzero(space.linear).tolist():
+            unknown, usual = space.unknowns[n], space.usual[n]
+            room = x[n] - self.lower[n], self.upper[n] - x[n]
+            sizes = np.r_[0, usual * 10.0 ** np.arange(-12, 1 if unknown.proper else 13)]
+            sizes = sizes[sizes <= max(room)]
+            moves = np.outer(sizes if room[1] >= room[0] else -sizes, np.arange(len(x)) == n)
             self.effort.evaluations += len(moves)
-            with np.errstate(all="ignore"):
-                means, arguments = self._curves(space.values(x + np.outer(moves, np.arange(len(x)) == n)))
-                parts = [*means, *(a for a in arguments if len(a) > 1)]
-                change = np.max(
-                    [
-                        np.abs(p[1:] - p[0]).max(axis=1, initial=0) / (np.abs(p[0]).max(initial=0) + 1e-300)
-                        for p in parts
-                    ],
-                    axis=0,
-                )
-            space.typical[n] *= min(1, 10 * factors[change < 0.3].max(initial=factors[-1]))
+            means, arguments = self._curves(space.values(x + moves))
+            parts = [
+                *zip(means, self.likelihood.sizes, strict=True),
+                *((a, 0.0) for a in arguments if len(a) > 1),
+            ]
+            changes = [
+                np.abs(p - p[0]).max(axis=1, initial=0) / np.abs(p[0]).max(initial=least)
+                for p, least in parts
+            ]
+            marked = sizes[1:][~(np.max(changes, axis=0)[1:] < 0.03)]
+            space.typical[n] = (
+                min(3 * marked[0], usual if unknown.proper else np.inf) if len(marked) else usual
+            )
 
     def _rows(self, usual: int) -> int:
         """Rows to a piece: `usual` for a solve of typical cost, more for a cheap one."""

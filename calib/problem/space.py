@@ -37,7 +37,8 @@ class Space:
         reach = np.where(self._logs, _LOG_RANGE, np.where(self._on_logit, 36.0, np.inf))
         self.lower = np.where(self.periodic, -np.inf, np.maximum(self.box[0], -reach))
         self.upper = np.where(self.periodic, np.inf, np.minimum(self.box[1], reach))
-        self.typical = np.array([self._typical(unknown) for unknown in unknowns])
+        self.usual = np.array([self._typical(unknown) for unknown in unknowns])
+        self.typical = self.usual.copy()  # Objective.focus adjusts this
 
         groups: dict[str, list[int]] = {}
         for n, unknown in enumerate(unknowns):

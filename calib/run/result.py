@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -105,12 +106,14 @@ class Result:
         import pandas as pd
 
         text = io.BytesIO(self._files["fitted.csv"])
-        frame = pd.read_csv(
-            text, dtype={"series": str}, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
+        frame = pd.read_csv(text, dtype=str, keep_default_na=False)
         frame["series"] = frame["series"].str.removeprefix("'")
-        if not pd.api.types.is_numeric_dtype(frame["start"]):
-            frame[["start", "end"]] = frame[["start", "end"]].apply(pd.to_datetime)
+        dated = re.fullmatch(r"\d{4}-\d\d-\d\d", frame["start"][0])
+        for name in frame.columns[1:]:
+            is_date = dated and name in ("start", "end")
+            frame[name] = (
+                pd.to_datetime(frame[name]) if is_date else [float(cell or "nan") for cell in frame[name]]
+            )
         return frame
 
     @cached_property

@@ -136,7 +136,7 @@ def write_fit_file(
         sizes="sizes = { k = 1 }  # one patch\n" * one_patch,
         data=tomli_w.dumps({"data": tables})
         + '# Narrow it with from and to: 2024, "2024-01", "2024-W05" or a date.\n',
-        quantity=f"sum = {_quoted(_flow(model))}  # a flow, added up over each period; for a level, write value = instead"
+        quantity=f"sum = {_quoted(_flow(model))}  # a flow, summed over each period; a level would be value ="
         if model.definitions
         else f"value = {_quoted(model.states[len(model.states) > 1])}  # check that this is what was counted",
         noise="negative-binomial(size)" if counts else "normal",

@@ -81,10 +81,13 @@ def _integrate(
         floors = atol.copy()
         floors[count:] += 1e-3 * rtol * length * np.abs(rates(y, begin)[count:])
         ends = [begin, begin + length]
-        ys, info = odeint(
-            rates, y, ends, rtol=rtol, atol=floors, tcrit=ends[1:], mxstep=50_000, full_output=True
-        )
-        if "successful" not in info["message"] or not np.isfinite(ys[1]).all():
+        options = {"rtol": rtol, "atol": floors, "tcrit": ends[1:], "mxstep": 50_000, "full_output": True}
+        # LSODA starts with a method that is not stiff, and its own first step can be far too long for that.
+        for first_step in (0.0, 1e-13 * ends[1]):
+            ys, info = odeint(rates, y, ends, h0=first_step, **options)
+            if "successful" in info["message"] and np.isfinite(ys[1]).all():
+                break
+        else:
             break
         path[s] = ys[1]
     return path
