@@ -23,7 +23,7 @@ def simulation_page(outcome: Outcome, summary: text.Summary) -> Page:
     page, model = Page(summary["title"], text.opening(summary)), outcome.problem.model
     page.bullets(summary["warnings"], warning=True)
     page.heading("Scenarios")
-    page.table(*text.figures_table("scenario", summary["scenarios"]))
+    _figures(page, text.figures_table("scenario", summary["scenarios"]), summary)
     page.bullets(
         [
             f"{name}: {', '.join(f'{key} = {_written(entry)}' for key, entry in changes.items())}"
@@ -41,7 +41,7 @@ def simulation_page(outcome: Outcome, summary: text.Summary) -> Page:
         if drawn := [label for label in header[1:] if not label.startswith("change in")]:
             drawing = _sweep_figure(name, summary["sweeps"][name], drawn)
             page.figure(f"simulation-sweep-{n}", drawing, f"The baseline, with only {name} changed.")
-        page.table(header, rows, folded="The figures" * (len(rows) > 12))
+        _figures(page, (header, rows), summary, folded="The figures" * (len(rows) > 12))
 
     page.heading("Through time")
     shown = outcome.show[:MOST_PANELS]
@@ -59,6 +59,11 @@ def simulation_page(outcome: Outcome, summary: text.Summary) -> Page:
     page.equations(equations(model))
     page.bullets(summary["notes"])
     return page
+
+
+def _figures(page: Page, table: text.Rows, summary: text.Summary, folded: str = "") -> None:
+    """Cells with intervals are long, and only those set to the left may wrap."""
+    page.table(*table, "l" * len(table[0]) * bool(summary["draws"]), folded)
 
 
 def _written(entry: float | str) -> str:
@@ -96,7 +101,7 @@ def _equilibria(page: Page, summary: text.Summary) -> None:
     page.text("With time, and so any season or input, held as it is at the start.")
     for n, (name, scenario) in enumerate(summary["scenarios"].items()):
         if scenario["equilibria"]:
-            page.table(*text.equilibria_table(scenario["equilibria"]), folded=name * bool(n))
+            page.table(*text.equilibria_table(scenario), folded=name * bool(n))
         elif n == 0:
             page.text(
                 "The model is too large to search." if scenario["equilibria"] is None else "None was found."

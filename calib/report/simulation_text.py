@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from calib.errors import listing
+from calib.models import family
 from calib.report.terminal import columns, paragraph
 from calib.report.text import figure
 
@@ -51,8 +53,16 @@ def thresholds(summary: Summary) -> list[str]:
     ]
 
 
-def equilibria_table(found: list[Summary]) -> Rows:
-    header = ["", *(f"{one['kind']}, {one['stability']}".lstrip(", ") for one in found)]
+def equilibria_table(scenario: Summary) -> Rows:
+    found, usual = scenario["equilibria"], scenario["r0"]["state"] if scenario["r0"] else {}
+    header = [""]
+    for one in found:
+        # Such as the mosquitoes: R0 then says nothing of this equilibrium's stability.
+        gone = dict.fromkeys(
+            family(name) for name, x in usual.items() if (x or 0) > 1e-9 and not one["state"][name]
+        )
+        kind = one["kind"] + f" without {listing(gone, 4)}" * bool(gone)
+        header.append(f"{kind}, {one['stability']}".lstrip(", "))
     rows = [[name, *(figure(one["state"][name], 6) for one in found)] for name in found[0]["state"]]
     growth = [max((real for real, _ in one["eigenvalues"]), default=None) for one in found]
     return header, [*rows, ["greatest real part of an eigenvalue", *map(figure, growth)]]
@@ -73,9 +83,7 @@ def simulation_summary(summary: Summary) -> str:
         )
     said += thresholds(summary)
     if baseline["equilibria"]:
-        said.append(
-            f"Equilibria, with time held at 0: {'; '.join(equilibria_table(baseline['equilibria'])[0][1:])}."
-        )
+        said.append(f"Equilibria, with time held at 0: {'; '.join(equilibria_table(baseline)[0][1:])}.")
     said = list(map(paragraph, said)) + [paragraph(text, "warning: ") for text in summary["warnings"]]
     said += [paragraph(text, "note: ") for text in summary["notes"][:6]]
     return "\n".join(lines + [""] * bool(said) + said)

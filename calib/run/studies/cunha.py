@@ -1,5 +1,7 @@
 """Cunha and others (2025): a year of weekly cases by four integration methods."""
 
+from typing import Any
+
 import numpy as np
 
 from calib.analysis.claims import Measure
@@ -19,17 +21,18 @@ def measure(task: Task) -> Findings:
             curves[rate][method] = runs[rate].observed["cases"][0]
     series = {f"{method}, {rate}": cases for rate in curves for method, cases in curves[rate].items()}
 
-    weeks, points = np.arange(1, 53), {}
+    weeks, peak = np.arange(1, 53), task.given["peak"]
+    points: dict[str, Any] = {"printed peak, RK4": ([peak["week"]], [peak["cases"]])}
     if "rs-cases" in task.files:
         counted = load(task.files["rs-cases"], start=2024, end=2024)["cases"]
         if (counted.period, len(counted)) != ("week", len(weeks)):
             raise InputError(f"rs-cases holds {counted!r}; expected the 52 weeks of 2024 for the state.")
         series["counted"] = counted.values
-        points["counted"] = weeks, counted.values
+        points = {"counted": (weeks, counted.values), **points}
     measures = {}
     for name, cases in series.items():
         detail = ""
-        if points and name != "counted":
+        if "counted" in series and name != "counted":
             y = series["counted"]
             detail = f"R² against the counts is {1 - np.nanmean((y - cases) ** 2) / np.nanvar(y):.3f}."
         measures[f"total, {name}"] = Measure(np.nansum(cases), detail)
