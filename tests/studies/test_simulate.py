@@ -8,6 +8,10 @@ from scipy.integrate import solve_ivp
 
 import calib
 from calib import Model
+from calib.analysis.simulation.outcome import Outcome, Values
+from calib.analysis.simulation.scenario import Scenario
+from calib.analysis.simulation.span import spanned
+from calib.analysis.simulation.spec import SimulateSpec
 from calib.run.simulation import simulate
 
 FIT = """
@@ -147,6 +151,23 @@ def test_a_drift_moves_r0_and_past_the_data_has_its_prior(fitted):
     assert done.summary["scenarios"]["baseline"]["r0"]["value"] == pytest.approx(expected[0])
     width = np.log(r0.upper / r0.lower)
     assert width[60] > 2 * 1.645 * 0.25 > 2 * width[20]
+
+
+def test_a_draw_that_is_far_stiffer_than_the_first_ones_is_still_solved():
+    model = Model(parameters={"r": 1}, equations={"y": "r * (1 - y)"})
+    problem, times = spanned(model, calib.Dataset(), {}, SimulateSpec(until=30), parameters={"r": {}})
+    rates = np.r_[np.full(20, 0.1), 300.0][:, None]
+    assert Scenario(problem, {}).run(rates, times, ["y"], {}).paths["y"] == pytest.approx(
+        1 - np.exp(-rates * times), abs=1e-4
+    )
+
+
+def test_draws_that_miss_the_fitted_value_are_reported():
+    spec = SimulateSpec(until=20)
+    problem, times = spanned(Model.load("sir"), calib.Dataset(), {}, spec, parameters={"beta": {}})
+    for best, warned in ((1.5, False), (3, True)):
+        values = Values(np.r_[best, np.linspace(1, 2, 9)][:, None], "draws")
+        assert bool(Outcome(problem, times, spec, values).summary["warnings"]) == warned
 
 
 def test_growth_without_limit_is_reported():

@@ -168,6 +168,14 @@ class Outcome:
         return crossing(lambda x: r0({name: x}), start, problem.model.parameters.get(first))
 
     def _warnings(self) -> Iterator[str]:
+        figures = self.summary["scenarios"][BASELINE]["figures"]
+        if astray := [
+            name for name, f in figures.items() if f["value"] < f["lower"] or f["value"] > f["upper"]
+        ]:
+            yield (
+                f"The fitted value lies outside its own interval for {listing(astray, 3)}, so the normal "
+                'approximation is poor here. For intervals that can be trusted, fit with method = "mcmc".'
+            )
         if self._unsolved:
             yield (
                 f"The model could not be solved to the end, at some or all of the values, for "

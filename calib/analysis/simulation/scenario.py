@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -96,7 +96,7 @@ class Scenario:
             + [one.request(self.read(one.reporting * one.quantity)) for one in observed]
         )
         with np.errstate(all="ignore"):
-            answers = problem.curves(values, accuracy.choose(problem, values[:16], TOLERANCE, share=0.9))
+            answers = _solve(problem, values)
         known = self._environment(values[:, None], times) | dict(zip(moving, answers, strict=False))
         shape = len(values), len(times)
         first = {name: np.broadcast_to(value, shape)[0] for name, value in known.items()}
@@ -136,6 +136,19 @@ class Scenario:
         upper = own.max if own and own.max is not None else np.inf
         if not (lower <= change <= upper and np.isfinite(change)):
             raise InputError(f"it is {change:g}; expected a finite number from {lower:g} to {upper:g}.")
+
+
+def _solve(problem: Problem, values: np.ndarray) -> list[np.ndarray]:
+    """On a scheme that suits the first few sets; any other set that half the step would change is done again."""
+    scheme = accuracy.choose(problem, values[:16], TOLERANCE)
+    answers = problem.curves(values, scheme)
+    if len(values) > 16 and scheme.step and problem.solver.step is None:
+        finer = problem.curves(values, replace(scheme, step=scheme.step / 2))
+        if (hard := accuracy.errors(answers, finer) > 10 * TOLERANCE).any():
+            again = problem.curves(values[hard], accuracy.choose(problem, values[hard], TOLERANCE))
+            for answer, better in zip(answers, again, strict=True):
+                answer[hard] = better
+    return answers
 
 
 def _height(track: Track, times: np.ndarray) -> np.ndarray:
