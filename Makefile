@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: fit test lint
 
 fit: $(VENV)/.run
-	$(BIN)/calib fit goiania
+	$(BIN)/calib fit goiania goiania-posterior
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q

@@ -8,9 +8,14 @@ if TYPE_CHECKING:
     from calib.errors import InputError
     from calib.models import Model
     from calib.problem import Drift, Free, Observe, Problem
+    from calib.run.batch import batch
+    from calib.run.compare import compare
     from calib.run.fitting import fit
+    from calib.run.forecasting import forecast
     from calib.run.profiling import profile
+    from calib.run.reproduction import reproduce
     from calib.run.result import Result
+    from calib.run.simulation import simulate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,9 +28,14 @@ __all__ = [
     "Problem",
     "Result",
     "Series",
+    "batch",
+    "compare",
     "fit",
+    "forecast",
     "load",
     "profile",
+    "reproduce",
+    "simulate",
 ]
 
 # Imported on first use, so that `calib --help` does not wait for NumPy.
@@ -34,6 +44,11 @@ _HOMES = {
     "errors": ("InputError",),
     "models": ("Model",),
     "problem": ("Drift", "Free", "Observe", "Problem"),
+    "run.batch": ("batch",),
+    "run.compare": ("compare",),
+    "run.forecasting": ("forecast",),
+    "run.reproduction": ("reproduce",),
+    "run.simulation": ("simulate",),
     "run.fitting": ("fit",),
     "run.profiling": ("profile",),
     "run.result": ("Result",),

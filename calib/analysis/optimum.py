@@ -68,7 +68,7 @@ def optimise(
     progress("polishing and checking", 1.0)
     # A point that only a coarse step could solve is no answer; fall back on the next.
     for values in rivals.x[np.isfinite(rivals.cost)][:8]:
-        if found := polish(problem, values, effort, settings.lm.iterations if method == "lm" else 1000):
+        if found := polish(problem, values, effort, settings.lm.iterations):
             break
     else:
         raise explain_failure(problem, everywhere=method != "lm")

@@ -2,12 +2,10 @@
 
 import signal
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
-from calib.cli import fetch
+from calib.cli import batch, compare, data, fetch, fit, forecast, models, new, profile, reproduce, simulate
 from calib.errors import InputError
 
 app = typer.Typer(
@@ -17,20 +15,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in (
-    "fit",
-    "new",
-    "data",
-    "models",
-    "simulate",
-    "profile",
-    "compare",
-    "forecast",
-    "batch",
-    "reproduce",
+for command in (
+    fit.fit,
+    new.new,
+    data.data,
+    models.models,
+    simulate.simulate,
+    profile.profile,
+    compare.compare,
+    forecast.forecast,
+    batch.batch,
+    reproduce.reproduce,
 ):
-    if find_spec(f"calib.cli.{name}"):
-        app.command()(getattr(import_module(f"calib.cli.{name}"), name))
+    app.command()(command)
 app.add_typer(fetch.app, name="fetch")
 
 

@@ -33,9 +33,9 @@ class McmcOptions(Table):
     ess: int | None = Option(default=None, ge=400)
     prior_only: bool = False
 
-    def enough_draws(self, size: int) -> int:
-        """The effective size to aim for: well over the least, where draws are cheap."""
-        return self.ess or (2000 if size <= 10 else 600)
+    def enough(self, size: int, draws: int) -> int:
+        """The effective size to aim for: well over the least, while draws come cheaply."""
+        return self.ess or (2000 if size <= 10 and draws < 1000 else 600)
 
     def sampler_for(self, size: int) -> str:
         return self.sampler if self.sampler != "auto" else "emcee" if size <= 3 else "hmc"
@@ -126,10 +126,10 @@ def _reason_to_stop(
         r_hat, ess = np.max(found.r_hat), np.min(found.ess)
         progress(
             f"sampling: R-hat {r_hat:.3f}, effective size {ess:.0f}",
-            0.4 + 0.6 * min(1, np.nan_to_num(ess) / options.enough_draws(state["x"].shape[1])),
+            0.4 + 0.6 * min(1, np.nan_to_num(ess) / options.enough(state["x"].shape[1], done)),
         )
         # More draws do not cure divergences, so they do not keep the run going.
-        if r_hat <= MOST_R_HAT and ess >= options.enough_draws(state["x"].shape[1]):
+        if r_hat <= MOST_R_HAT and ess >= options.enough(state["x"].shape[1], done):
             return "mixed"
         if found.mode.max() > 0 and not out_of:
             return "modes"

@@ -67,7 +67,12 @@ def pick_columns(
                 [str(choice) for choice in wanted] if isinstance(wanted, list) and wanted else [str(wanted)]
             )
             column = next((choice for choice in choices if choice in data), choices[0])
-            if column not in data and "column" not in tables[name] and len(data) == 1:
+            if (
+                column not in data
+                and "column" not in tables[name]
+                and len(data) == 1
+                and "population" not in data
+            ):
                 (column,) = data
                 notes.append(f"The file's only series, {column}, is used as {name}.")
             if column not in data:

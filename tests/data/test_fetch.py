@@ -142,6 +142,17 @@ def test_eight_years_in_both_layouts_make_one_weekly_series_and_are_cached(cli, 
     assert len(server.requests) == 9
 
 
+def test_the_thesis_case_runs_from_its_fetch_line_to_a_report(cli, server, tmp_path):
+    expected = sum((offer(server, year) for year in range(2000, 2008)), Counter())
+    line = cli("fit", "goiania-weekly").stderr.splitlines()[-1].split()
+    assert cli(*line[1:], "--url", server.url).returncode == 0
+    quick = "fit.search={screen=500, starts=8, rounds=0}"
+    assert cli("fit", "goiania-weekly", "--set", "model.sizes.k=2", "--set", quick).returncode == 0
+    folder = tmp_path / "reports" / "goiania-weekly"
+    assert nonzero(load(folder / "data.csv")["cases"]) == expected
+    assert "2000-W01 to 2007-W52" in (folder / "report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("resumes", [True, False])
 def test_a_broken_transfer_resumes_or_starts_again(cli, server, resumes):
     expected = offer(server, 2004)
