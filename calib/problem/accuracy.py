@@ -41,7 +41,8 @@ def robust(problem: Problem) -> Scheme:
     """A scheme for parameter values of which nothing is known yet."""
     if fixed := set_scheme(problem):
         return fixed
-    if problem.curves.solver.can_use("rodas"):
+    # A large model's stiff solver is slow to compile, so it waits until `choose` finds that it is needed.
+    if len(problem.model.states) <= 36 and problem.curves.solver.can_use("rodas"):
         return stiff(1e-3)
     return Scheme("rk4", problem.curves.timeline.lengths.max() / 32)
 

@@ -85,7 +85,9 @@ def _integrate(
         # LSODA starts with a method that is not stiff, and its own first step can be far too long for that.
         for first_step in (0.0, 1e-13 * ends[1]):
             ys, info = odeint(rates, y, ends, h0=first_step, **options)
-            if "successful" in info["message"] and np.isfinite(ys[1]).all():
+            # At a pole its step shrinks to nothing, and it reports success from short of the end.
+            arrived = "successful" in info["message"] and info["tcur"][0] >= ends[1] * (1 - 1e-12)
+            if arrived and np.isfinite(ys[1]).all():
                 break
         else:
             break

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from cases import FIT_FILE, write_outbreak
+from cases import FIT_FILE, problem, write_outbreak
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -209,6 +209,27 @@ def test_a_model_file_and_the_same_model_inline_give_the_built_ins_answer(outbre
     for result in (calib.fit(outbreak, set=["model.use=own.toml"]), calib.fit(tmp_path / "inline.toml")):
         assert result.values["beta"] == pytest.approx(expected, rel=1e-6)
         assert result.problem.model.states == ["S", "I"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_fit_file_saved_on_windows_is_read(outbreak, encoding):
+    text = (
+        FIT_FILE.replace("A small outbreak", "SÃO JOÃO, região")
+        .replace("N = ", "N\xa0= ")
+        .replace("\n", "\r\n")
+    )
+    outbreak.write_bytes(text.encode(encoding))
+    assert Job.of(outbreak).title == "SÃO JOÃO, região"
+    outbreak.write_bytes(FIT_FILE.replace("small", "малая").encode("cp1251"))
+    with pytest.raises(calib.InputError, match=r"line 2.*UTF-8"):
+        Job.of(outbreak)
+
+
+@pytest.mark.parametrize("rate", ["1000 * r * y", "r * y^2", "exp(r * y)"])
+def test_a_model_that_blows_up_everywhere_names_its_equation(rate):
+    tables = {"parameters": {"r": 1}, "initial": {"y": 1}, "equations": {"y": rate}}
+    with pytest.raises(calib.InputError, match=r"\[equations\] y blows up"):
+        calib.fit(problem(tables, [1, 2, 10], [1, 2, 3], {"r": {"min": 1, "max": 5}}))
 
 
 def test_a_survey_can_set_a_parameter(outbreak, tmp_path):
