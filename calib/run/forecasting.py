@@ -66,6 +66,8 @@ def forecast(
     """
     progress = progress or silent
     job = Job.of(problem, [set] if isinstance(set, str) else set, {"method": method, "seed": seed}, progress)
+    if job.file and job.name == "fit":  # a result folder goes by its own name
+        job = replace(job, name=job.file.path.resolve().parent.name)
     given = {key: value for key, value in {"horizon": horizon, **options}.items() if value is not None}
     with located("[forecast]"):
         plan = _Plan.of(job, ForecastSpec(**(job.file.spec.forecast if job.file else {}) | given), workers)
