@@ -30,7 +30,7 @@ _RESUME = "Add --resume to the same command to go on."
 
 
 def estimate_from(problem: Problem, settings: Settings, state: State) -> Estimate:
-    space = Unbounded(problem.unknowns)
+    space = Unbounded(problem.unknowns, state["around"])
     if state["draws"].shape[1] < 8:
         return Unsampled(problem, settings, optimum_at(problem, space.values(state["best"])))
     density = Posterior(problem, space, accuracy.robust(problem)).accurate_at(state["anchor"], TOLERANCE)
@@ -123,7 +123,7 @@ class Sampled(Estimate):
         found, x = self.diagnostics, self.state["draws"]
         prior = self.space.prior_quantiles((np.arange(4000) + 0.5) / 4000)
         rows = {name: self._described(draws) for name, draws in self.draws.items()}
-        for n, unknown in enumerate(self.problem.unknowns):
+        for n, unknown in enumerate(self.space.unknowns):
             widths = [np.ptp(np.quantile(sample[..., n], (0.05, 0.95))) for sample in (x, prior)]
             rows[unknown.name] |= {
                 "r_hat": found.r_hat[n],
@@ -176,7 +176,7 @@ class Sampled(Estimate):
         rows = [self.posterior[name] for name in self.problem.parameters.names]
         informed = np.array([row["learned"] >= LEARNED for row in rows])
         pressed = np.zeros(len(rows), bool)
-        for n, (unknown, row) in enumerate(zip(self.problem.unknowns, rows, strict=True)):
+        for n, (unknown, row) in enumerate(zip(self.space.unknowns, rows, strict=True)):
             low, q5, middle, q95, high = unknown.scaled(
                 [unknown.lower, row["q5"], self.values[n], row["q95"], unknown.upper]
             )

@@ -125,6 +125,8 @@ def check_residuals(fit: Fitted) -> ResidualChecks | None:
     spread = stats.spearmanr(fit.curve[known], np.abs(r) + 1e-300 * np.arange(n))
     normal = stats.shapiro(r[:5000]).pvalue >= 0.01
     worst = int(np.argmax(np.where(known, np.abs(residuals), 0)))
+    lag = int(np.argmax(np.abs(correlation[:10])))
+    strongest = f"most at lag {lag + 1}: {correlation[lag]:.2f}"
     trend = "grows" if spread.statistic > 0 else "shrinks"
     advice = (
         " Negative-binomial or lognormal noise allows for that."
@@ -142,9 +144,9 @@ def check_residuals(fit: Fitted) -> ResidualChecks | None:
         if normal
         else "They leave the line (Shapiro-Wilk p < 0.01): the errors are skewed or have other tails than the "
         "noise model assumes.",
-        "autocorrelation": f"The residuals are correlated in time ({correlation[0]:.2f} at lag 1; p < 0.01), "
+        "autocorrelation": f"The residuals are correlated in time ({strongest}; p < 0.01), "
         "so errors and intervals that assume independence cannot be taken at face value."
         if correlated
-        else f"No clear correlation is left between periods ({correlation[0]:.2f} at lag 1; p ≥ 0.01).",
+        else f"No clear correlation is left between periods ({strongest}; p ≥ 0.01).",
     }
     return ResidualChecks(residuals, correlation, correlated, sentences)

@@ -1,6 +1,7 @@
 """Sets up an MCMC run for a problem."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,14 +28,21 @@ def sample(
         raise InputError("no parameter is free, so there is nothing to sample. Give one a prior or bounds.")
     options = settings.mcmc
     kind = PriorOnly if options.prior_only else Posterior
-    density = kind(problem, Unbounded(problem.unknowns), accuracy.robust(problem), effort)
+
+    def density_around(values: np.ndarray | None) -> Posterior:
+        return kind(problem, Unbounded(problem.unknowns, values), accuracy.robust(problem), effort)
+
     if state is None:
-        found = _optima(density, settings, progress)
+        found = _optima(first := density_around(None), settings, progress)
+        values = first.space.values(found.x)
+        density = density_around(values[0])
+        found = replace(found, x=density.space.coordinates(density.space.wrapped(values)))
         density = density.accurate_at(found.x[:4], mcmc.TOLERANCE)
         budget = min(int(_WORK / problem.curves.solver.work(density.scheme)), _MOST_EVALUATIONS)
         state = mcmc.begin(density, found, options, options.evaluations or budget, settings.seed)
-        state["budget"] = np.array(budget)
+        state |= {"budget": np.array(budget), "around": values[0]}
     else:
+        density = density_around(state["around"])
         effort.evaluations = int(state["evaluations"])
     yield state | {"evaluations": np.array(effort.evaluations)}
     # Someone who asks for a number of draws wants them, however long they take.

@@ -2,20 +2,24 @@
 
 It runs in the coordinates of a Transport, which is learnt again after each stage of warm-up. There the
 posterior is near a standard normal, so a path of random length around a quarter turn needs no tuning.
+A path that meets a narrow place, and so loses its energy, is run again with half the step; the move stays exact
+if the way back needs the same.
 """
 
 from collections.abc import Iterator
 from dataclasses import fields
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.methods.target import Density, State
 from calib.methods.transport import Transport
 
-_ACCEPTANCE = 0.9
+_ACCEPTANCE = 0.78
 _MOST_LEARNT = 8000  # points that a Transport is learnt from
 _DIVERGENT = 1000.0  # an energy error, as in Stan
-_MOST_STEPS = 48
+_MOST_STEPS = 32
+_UNSTABLE, _HALVINGS = 4.0, 4
 
 
 class Hamiltonian:
@@ -48,22 +52,19 @@ class Hamiltonian:
         walker = _Walker(density, state)
         for n in range(count):
             walker.trail = [] if n == count // 5 else walker.trail
-            acceptance, _ = walker.move(step, rng)
-            step = float(
-                np.clip(step * np.exp((acceptance.mean() - _ACCEPTANCE) * 3 / np.sqrt(n + 3)), 1e-4, 1.0)
-            )
+            score, _ = walker.move(step, rng)
+            step = float(np.clip(step * np.exp((score - _ACCEPTANCE) * 2 / np.sqrt(n + 3)), 1e-4, 1.0))
             logs.append(np.log(step))
-        state = state | {"x": walker.x, "step": np.exp(np.mean(logs[count // 2 :]))}
+        state = state | {"x": walker.here.x, "step": np.exp(np.mean(logs[count // 2 :]))}
         if stage == len(cls.warmup) - 1:
             return state
         # Every point along the paths is nearly a draw, and together they outline a thin ridge far better.
-        x, kept = map(np.array, zip(*(walker.trail or []), strict=True))
-        group = np.broadcast_to(state["mode"], kept.shape)[kept]
-        if len(group) < 4 * x.shape[2]:
+        x, chains = map(np.concatenate, zip(*(walker.trail or []), strict=True))
+        if len(x) < 4 * x.shape[1]:
             return state
-        chosen = rng.permutation(len(group))[:_MOST_LEARNT]
-        bend = count * len(walker.x) >= 10 * x.shape[2] and len(set(group)) == 1
-        return state | vars_of(Transport.learn(x[kept][chosen], group[chosen], state["covariance"], bend))
+        chosen, group = rng.permutation(len(x))[:_MOST_LEARNT], state["mode"][chains]
+        bend = count * len(walker.cost) >= 10 * x.shape[1] and len(set(group)) == 1
+        return state | vars_of(Transport.learn(x[chosen], group[chosen], state["covariance"], bend))
 
     @staticmethod
     def sample(
@@ -73,53 +74,104 @@ class Hamiltonian:
         walker = _Walker(density, state)
         while True:
             _, divergent = walker.move(float(state["step"]), rng)
-            yield state | {"x": walker.x}, divergent
+            yield state | {"x": walker.here.x}, divergent
 
 
 def vars_of(transport: Transport) -> State:
     return {field.name: getattr(transport, field.name) for field in fields(transport)}
 
 
+class _Points(NamedTuple):
+    """A row for each chain. `rough` is the cost that goes with the gradient."""
+
+    z: np.ndarray
+    x: np.ndarray
+    rough: np.ndarray
+    slope: np.ndarray
+    momentum: np.ndarray
+
+    @property
+    def kinetic(self) -> np.ndarray:
+        return (self.momentum**2).sum(axis=1) / 2
+
+    def rows(self, chosen: np.ndarray) -> "_Points":
+        return _Points(*(part[chosen] for part in self))
+
+    def put(self, chosen: np.ndarray, others: "_Points") -> None:
+        for part, new in zip(self, others, strict=True):
+            part[chosen] = new
+
+
 class _Walker:
     def __init__(self, density: Density, state: State) -> None:
         self.density = density
         self.transport = Transport(**{field.name: state[field.name] for field in fields(Transport)})
-        self.z = self.transport.to_normal(state["x"])
-        self.x, _, self.slope = self._at(self.z)
-        self.cost = density.cost(self.x)
-        self.trail: list[tuple[np.ndarray, np.ndarray]] | None = None
-
-    def _at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        x, slopes = self.transport.from_normal(z)
-        cost, gradient = self.density.gradient(x)
-        return x, cost, self.transport.pull_back(gradient, slopes)
+        z = self.transport.to_normal(state["x"])
+        self.here = self._at(z, 0 * z)
+        self.cost = density.cost(self.here.x)
+        self.trail: list[tuple[np.ndarray, np.ndarray]] | None = None  # points passed, and by which chains
 
     @np.errstate(all="ignore")
-    def move(self, step: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """One path for each chain. Gives the chances of acceptance, and which paths diverged."""
-        count = min(_MOST_STEPS, int(np.ceil(rng.uniform(1.2, 2.8) / step)))
-        # A step that is sometimes short lets a chain out of a narrow place.
-        size = step * rng.uniform(0.5, 1.25, (len(self.z), 1))
-        momentum = rng.standard_normal(self.z.shape)
-        energy = self.cost + (momentum**2).sum(axis=1) / 2
-        z, slope, divergent = self.z, self.slope, np.zeros(len(self.z), bool)
-        for _ in range(count):
-            momentum = momentum - size / 2 * slope
-            z = np.where(divergent[:, None], self.z, z + size * momentum)
-            x, cost, slope = self._at(z)
-            momentum = momentum - size / 2 * slope
-            error = cost + (momentum**2).sum(axis=1) / 2 - energy
-            divergent |= ~(error < _DIVERGENT)
-            if self.trail is not None:
-                self.trail.append((x, ~divergent & (np.abs(error) < 2)))
-        # The path may follow a rough gradient, but its end is judged on the accurate cost.
-        cost = self.density.cost(x)
-        error = cost + (momentum**2).sum(axis=1) / 2 - energy
-        divergent |= ~(error < _DIVERGENT)
-        acceptance = np.where(divergent, 0, np.exp(np.minimum(-error, 0)))
-        moved = rng.random(len(z)) < acceptance
-        self.cost = np.where(moved, cost, self.cost)
-        self.x, self.z, self.slope = (
-            np.where(moved[:, None], new, old) for new, old in ((x, self.x), (z, self.z), (slope, self.slope))
+    def move(self, step: float, rng: np.random.Generator) -> tuple[float, np.ndarray]:
+        """One path for each chain. Gives a score of how well the step did, and which paths diverged."""
+        count, chains = (
+            min(_MOST_STEPS, int(np.ceil(rng.uniform(1.2, 2.8) / step))),
+            np.arange(len(self.cost)),
         )
-        return acceptance, divergent
+        size = step * rng.uniform(0.7, 1.2, len(chains))
+        start = self.here._replace(momentum=rng.standard_normal(self.here.z.shape))
+        end, halvings, allowed = start.rows(chains), np.zeros(len(chains), int), np.ones(len(chains), bool)
+        unstable = chains
+        for level in range(_HALVINGS + 1):
+            limit = _UNSTABLE if level < _HALVINGS else _DIVERGENT
+            found, stable = self._path(
+                start.rows(unstable), size[unstable] / 2**level, count * 2**level, limit, unstable
+            )
+            end.put(unstable[stable], found.rows(stable))
+            halvings[unstable] = level
+            if not len(unstable := unstable[~stable]):
+                break
+        allowed[unstable] = False
+        # The way back must need as many halvings, or the move would not be reversible.
+        for level in range(_HALVINGS):
+            if len(back := chains[allowed & (halvings > level)]):
+                turned = end.rows(back)._replace(momentum=-end.momentum[back])
+                allowed[back] = ~self._path(turned, size[back] / 2**level, count * 2**level, _UNSTABLE)[1]
+
+        # The path may follow a rough gradient, but its end is judged on the accurate cost.
+        cost = self.density.cost(end.x)
+        chance = (
+            np.nan_to_num(np.exp(np.minimum(self.cost + start.kinetic - cost - end.kinetic, 0))) * allowed
+        )
+        moved = rng.random(len(chains)) < chance
+        self.here = start.rows(chains)
+        self.here.put(moved, end.rows(moved))
+        self.cost = np.where(moved, cost, self.cost)
+        # A halving holds up every chain, so it counts for worse than a rejection.
+        return float(np.where(halvings > 0, -1, chance).mean()), np.isin(chains, unstable)
+
+    def _at(self, z: np.ndarray, momentum: np.ndarray) -> _Points:
+        x, slopes = self.transport.from_normal(z)
+        cost, gradient = self.density.gradient(x)
+        return _Points(z, x, cost, self.transport.pull_back(gradient, slopes), momentum)
+
+    def _path(
+        self, start: _Points, size: np.ndarray, count: int, limit: float, chains: np.ndarray | None = None
+    ) -> tuple[_Points, np.ndarray]:
+        """Leapfrog steps. Gives the ends, and which paths kept their energy within a range of `limit`."""
+        now, half = start, size[:, None] / 2
+        low = high = start.rough + start.kinetic
+        stable, passed = np.ones(len(size), bool), []
+        for _ in range(count):
+            momentum = now.momentum - half * now.slope
+            now = self._at(np.where(stable[:, None], now.z + 2 * half * momentum, start.z), momentum)
+            momentum -= half * now.slope
+            energy = now.rough + now.kinetic
+            low, high = np.minimum(low, energy), np.maximum(high, energy)
+            passed.append(now.x)
+            if not (stable := high - low < limit).any():
+                break
+        if self.trail is not None and chains is not None:
+            calm = high - low < _UNSTABLE
+            self.trail += [(x[calm], chains[calm]) for x in passed[:: 1 + count // _MOST_STEPS]]
+        return now, stable

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field as Option
 
-from calib.methods.diagnostics import MOST_DIVERGENT, MOST_R_HAT, diagnose
+from calib.methods.diagnostics import MOST_R_HAT, diagnose
 from calib.methods.ensemble import Ensemble
 from calib.methods.hmc import Hamiltonian
 from calib.methods.target import Density, Field, Progress, State
@@ -58,7 +58,6 @@ def begin(density: Density, found: Field, options: McmcOptions, budget: int, see
         "anchor": points[:, 0],
         "warmup": np.array(warmup),
         "stage": np.array(0),
-        "retries": np.array(0),
         "draws": np.zeros((chains, 0, size)),
         "divergent": np.zeros((chains, 0), bool),
     }
@@ -83,25 +82,14 @@ def run(
 
     while not (stop := _reason_to_stop(state, options, density.evaluations >= budget, deadline, progress)):
         done = state["draws"].shape[1]
-        moves = sampler.sample(density, state, np.random.default_rng([seed, 2, int(state["retries"]), done]))
+        moves = sampler.sample(density, state, np.random.default_rng([seed, 2, done]))
         states, divergent = zip(*islice(moves, min(_BLOCK, options.draws - done)), strict=True)
         state = states[-1] | {
             "draws": np.concatenate([state["draws"], np.stack([s["x"] for s in states], axis=1)], axis=1),
             "divergent": np.concatenate([state["divergent"], np.stack(divergent, axis=1)], axis=1),
         }
-        if _diverging(state) and density.evaluations < budget:
-            # These draws count as more warm-up, and sampling starts again with a shorter step.
-            state |= {"step": state["step"] * 0.65, "retries": state["retries"] + 1}
-            state |= {key: state[key][:, :0] for key in ("draws", "divergent")}
         yield state
     yield state | {"stop": np.array(stop)}
-
-
-def _diverging(state: State) -> bool:
-    """Judged strictly at first, while starting again is cheap."""
-    divergent = state["divergent"]
-    allowed = MOST_DIVERGENT * (0.6 if divergent.shape[1] <= 2 * _BLOCK else 1)
-    return bool(state["retries"] < 3 and divergent.shape[1] >= 2 * _BLOCK and divergent.mean() >= allowed)
 
 
 def _reason_to_stop(

@@ -62,9 +62,15 @@ class Space:
         with np.errstate(all="ignore"):
             values = np.where(self._logs, np.exp(x) - self._shift, x)
             values[..., self._on_logit] = expit(x[..., self._on_logit])
-            low, high = self.least[self.periodic], self.most[self.periodic]
-            values[..., self.periodic] = low + (x[..., self.periodic] - low) % (high - low)
+        values = self.wrapped(values) if self.periodic.any() else values
         return np.clip(values, self.least, self.most, out=values)
+
+    def wrapped(self, values: np.ndarray) -> np.ndarray:
+        """With each phase moved by whole turns into its range."""
+        phases, values = [unknown.periodic for unknown in self.unknowns], values.copy()
+        low, high = self.least[phases], self.most[phases]
+        values[..., phases] = low + (values[..., phases] - low) % (high - low)
+        return values
 
     def span(self, x: np.ndarray) -> np.ndarray:
         """What counts as a large move in each coordinate."""

@@ -1,6 +1,7 @@
 """The coordinates that the samplers move in: every unknown stretched over the whole line."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -16,7 +17,10 @@ class Unbounded(Space):
     The prior here includes the Jacobian of that change.
     """
 
-    def __init__(self, unknowns: Sequence[Unknown]) -> None:
+    def __init__(self, unknowns: Sequence[Unknown], around: np.ndarray | None = None) -> None:
+        """A phase with no prior is given the turn that is centred on its value in `around`."""
+        if around is not None:
+            unknowns = [_centred(unknown, value) for unknown, value in zip(unknowns, around, strict=True)]
         for unknown in unknowns:
             if not unknown.proper:
                 raise InputError(
@@ -76,3 +80,10 @@ class Unbounded(Space):
     def prior_quantiles(self, shares: np.ndarray) -> np.ndarray:
         """In these coordinates, as (share, unknown)."""
         return self.coordinates(np.column_stack([unknown.quantile(shares) for unknown in self.unknowns]))
+
+
+def _centred(unknown: Unknown, value: float) -> Unknown:
+    if not unknown.periodic or unknown.prior:
+        return unknown
+    half = (unknown.upper - unknown.lower) / 2
+    return replace(unknown, lower=value - half, upper=value + half)

@@ -13,7 +13,7 @@ _MOST_PANELS = 18
 
 
 def posterior_section(page: Page, estimate: Sampled, summary: Summary) -> None:
-    rows, unknowns = summary["posterior"], estimate.problem.unknowns
+    rows, unknowns = summary["posterior"], estimate.space.unknowns
     page.heading(estimate.kind.capitalize())
     table = []
     for name, row in rows.items():

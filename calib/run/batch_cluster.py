@@ -27,7 +27,7 @@ def require_dask() -> Any:
         import distributed
     except ImportError:
         raise InputError(
-            "a batch runs on Dask, which is not installed. Try: pip install 'calib[batch]'"
+            "a batch runs on Dask, which is not installed. Run pip install '.[batch]' in calib's folder."
         ) from None
     return distributed
 

@@ -107,6 +107,15 @@ def test_separate_modes_are_reported_and_not_averaged(sampler):
     assert result.posterior["a"]["mean"] is None and abs(result.values["a"]) == pytest.approx(2, abs=0.01)
 
 
+def test_a_phase_at_the_end_of_its_turn_is_one_mode():
+    times = np.arange(20.0)
+    observe = {"y": calib.Observe(value="cos(t + phi)", noise="normal(0.3)")}
+    free = {"phi": Free(min="-pi", max="pi", periodic=True)}
+    fit = calib.Problem(calib.Model(equations={"y": 0}), timed(times, y=-np.cos(times)), observe, free)
+    result = calib.fit(fit, "mcmc")
+    assert result.converged and abs(result.posterior["phi"]["mean"]) == pytest.approx(np.pi, abs=0.01)
+
+
 def test_a_serosurvey_pins_the_reporting_factor():
     rng, weeks = np.random.default_rng(4), 7.0 * np.arange(21)
     infections = sir_infections(weeks)
