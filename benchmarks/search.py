@@ -4,14 +4,17 @@ The peers get log scales, compiled equations, screened starts, and log residuals
 """
 
 import argparse
+import json
+import subprocess
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-from peers import in_r, rates
+from peers import HERE, in_r, rates
 
 import calib
+from calib.files import cache_folder
 from calib.solve.workers import all_cores
 
 K = 4
@@ -70,6 +73,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--peer-seconds", type=float, default=40)
+    parser.add_argument("--amici", metavar="PYTHON", help="an interpreter that has AMICI and pyPESTO")
     options, cores = parser.parse_args(), all_cores()
     calib.fit("goiania", search={"screen": 1, "starts": 1, "rounds": 0})  # warm
     results = [calib.fit("goiania", seed=seed) for seed in range(1, options.seeds + 1)]
@@ -98,6 +102,14 @@ def main() -> None:
             range(cores),
         )
         found["R minpack.lm on deSolve ode45 with C"] = [float(line[0]) for run in runs for line in run]
+    if options.amici:
+        arrays = {"cases": cases, "edges": edges, "lower": LOWER, "upper": UPPER}
+        task = json.dumps(
+            {"seconds": limit, "cores": cores} | {name: array.tolist() for name, array in arrays.items()}
+        )
+        command = [options.amici, str(HERE / "search_amici.py"), str(cache_folder("benchmark-amici"))]
+        printed = subprocess.run(command, input=task, text=True, stdout=subprocess.PIPE, check=True).stdout
+        found["pyPESTO on AMICI with sensitivities"] = [float(printed.split()[-1])]
     for name, sums in found.items():
         if sums:
             print(f"| {name} | {limit:.0f} | {1 - min(sums) / (cases.var() * len(cases)):.3f} |")

@@ -99,7 +99,7 @@ def cheapest(settings: Iterable[Solve], truth: np.ndarray) -> tuple[float, float
 def operations(problem: calib.Problem, method: str) -> int:
     """Additions, multiplications and divisions in one step, leaving out those done once a solve."""
     system = problem.curves.system
-    y = [symbol(name) for name in (*system.states, "@sum0")]
+    y = [symbol(name) for name in (*system.states, *["@sum0"] * len(system.sums))]
     moving = {*y, symbol("t")}
     for node in walk(lower(runge_kutta(system, EXPLICIT[method], y, STEP))):
         if moving.intersection(node.args):
@@ -125,7 +125,7 @@ def main() -> None:
             (lambda sets, s=Scheme(method, 1 / n): problem.predict(sets[:, :2], s)[0] for n in range(1, 40)),  # noqa: B008
             truth,
         )
-        for method in ("rk4", "dopri5")
+        for method in ("rk4", "tsit5")
     }
     rows = {f"calib, {method}, step 1/{row[2] + 1} week": row[:2] for method, row in ours.items()}
     rows["diffrax Tsit5, adaptive, vmap of 256"] = cheapest(by_diffrax(True), truth)[:2]

@@ -140,7 +140,7 @@ class Sampled(Estimate):
 
     def summary(self) -> dict[str, Any]:
         found, (chains, draws, size) = self.diagnostics, self.chains.shape
-        extra = {
+        extra: dict[str, Any] = {
             "posterior": self.posterior,
             "sampler": {
                 "name": self.settings.mcmc.sampler_for(size),

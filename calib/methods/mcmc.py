@@ -49,7 +49,7 @@ def begin(density: Density, found: Field, options: McmcOptions, budget: int, see
     modes = _modes(density, found)[: max(2, chains // 2)]
     mode = np.arange(chains) % len(modes)
     count = sampler.points_per_chain(size)
-    points = np.array([_disperse(density, *modes[n], count, rng) for n in mode])
+    points = np.array([_disperse(density, modes[n][0], modes[n][1], count, rng) for n in mode])
     affordable = budget // (2 * chains * sampler.solves_per_draw(size))
     warmup = options.warmup or max(30, min(200 + 8 * size, affordable, 2 * options.draws))
     return sampler.start(points, modes[0][1]) | {

@@ -61,13 +61,13 @@ def choose(problem: Problem, values: np.ndarray, tolerance: float, share: float 
         return bool(np.mean(errors(curves, truth) <= within) >= share)
 
     # Halve the step until the answer settles; if it never does, the system is stiff here.
-    step, coarse = longest / 2, problem.curves(values, Scheme("dopri5", longest))
-    while not enough(coarse, truth := problem.curves(values, Scheme("dopri5", step)), tolerance):
+    step, coarse = longest / 2, problem.curves(values, Scheme("tsit5", longest))
+    while not enough(coarse, truth := problem.curves(values, Scheme("tsit5", step)), tolerance):
         if (step := step / 2) < steps[-1]:
             usable = method == "auto" and problem.curves.solver.can_use("rodas")
-            return stiff(tolerance) if usable else Scheme("dopri5" if method == "auto" else method, steps[-1])
+            return stiff(tolerance) if usable else Scheme("tsit5" if method == "auto" else method, steps[-1])
         coarse = truth
-    methods = ("rk4", "dopri5") if method == "auto" else (method,)
+    methods = ("rk4", "tsit5") if method == "auto" else (method,)
     schemes = [Scheme(name, step) for name in methods for step in steps]
-    schemes.sort(key=lambda s: (1.7 if s.method == "dopri5" else 1) * timeline.steps(s.step or 0).sum())
+    schemes.sort(key=lambda s: (1.7 if s.method == "tsit5" else 1) * timeline.steps(s.step or 0).sum())
     return next((s for s in schemes if enough(problem.curves(values, s), truth, tolerance)), schemes[-1])

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.errors import InputError
-from calib.models.expr import Expr, symbols
+from calib.models.expr import Expr, walk
 from calib.models.model import Model
 from calib.problem.parameters import Parameters
 from calib.solve import Scheme, Solver, System, Timeline, Track, reference
 from calib.solve.system import nearest
 
+MOST_OPERATIONS = 12_000  # about 45 patches; compiling takes too long beyond it
 MOST_READINGS = 200_000
 
 
@@ -61,8 +62,14 @@ class Probe:
         flows = list(dict.fromkeys(r.quantity for r in requests if r.begins is not None))
         groups = [list(model.initial.values()), list(model.equations.values()), levels, flows]
         initial, rates, values, sums = map(parameters.resolve, groups)
-        self.used = set(symbols(*initial, *rates, *values, *sums))
-        names = [name for name in model.parameters if name in self.used]
+        nodes = walk([*initial, *rates, *values, *sums])
+        if (operations := sum(bool(node.args) for node in nodes)) > MOST_OPERATIONS:
+            raise InputError(
+                f"the model takes {operations:,} operations to evaluate, and the limit is {MOST_OPERATIONS:,}. "
+                "Use smaller sizes."
+            )
+        used = {node.value for node in nodes if node.op == "symbol"}
+        names = [name for name in model.parameters if name in used]
 
         tracks, width = dict(inputs), len(names)
         for drift in parameters.drifts:

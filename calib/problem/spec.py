@@ -55,7 +55,7 @@ class Observe(Table):
 class SolverSpec(Table):
     """By default the method and the step are chosen for accuracy."""
 
-    method: Literal["auto", "euler", "heun", "rk4", "abm4", "dopri5", "rodas"] = "auto"
+    method: Literal["auto", "euler", "heun", "rk4", "abm4", "tsit5", "rodas"] = "auto"
     step: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")

@@ -15,6 +15,7 @@ from calib.report.text import figure
 def value_ticks(axis: Any, unknown: Unknown) -> None:
     """An x axis that is drawn on the parameter's scale is labelled with its plain values."""
     low, high = axis.get_xlim()
+    ticks: Any
     if unknown.scale == "linear":
         ticks = MaxNLocator(3).tick_values(low, high)
     else:

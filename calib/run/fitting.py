@@ -15,6 +15,7 @@ from calib.methods.target import Progress, silent
 from calib.problem import Problem
 from calib.problem.objective import Effort
 from calib.run.chains import run_chains
+from calib.run.checkpoint import NAME as CHECKPOINT
 from calib.run.folder import Folder
 from calib.run.gather import gather
 from calib.run.job import Job, worker_count
@@ -49,8 +50,12 @@ def fit(
 
 def run(job: Job, workers: int | None, out: str | Path | None, resume: bool, progress: Progress) -> Result:
     effort, began = Effort(worker_count(workers)), time.perf_counter()
-    if resume and (out is None or job.settings.method != "mcmc"):
-        raise InputError("resume goes on with an MCMC run in its output folder. Leave it out for other fits.")
+    if resume and out is None:
+        raise InputError("resume goes on from the checkpoint in an output folder. Give that folder as out.")
+    if resume and job.settings.method != "mcmc" and (Path(out or "") / CHECKPOINT).exists():
+        raise InputError(
+            f"{out} holds an MCMC run, but the method is {job.settings.method}. Add --method mcmc."
+        )
     # The matrices are small, so BLAS's own threads only get in the way of ours, and can change the rounding.
     with threadpool_limits(1), nullcontext() if out is None else Folder.open(out) as folder:
         if folder:

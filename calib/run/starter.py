@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,11 @@ from calib.files import write_atomically
 from calib.methods.target import Progress
 from calib.models import Model, built_in_models, family
 from calib.models.expr import symbols
-from calib.problem.fitfile import FitFile
+from calib.problem.data_tables import source_of
+from calib.problem.fitfile import FitFile, FitSpec
+from calib.problem.observed import named_series
 
+_DENGUE = "ross-macdonald"
 _POPULATIONS = ("population", "N", "N_h", "K_h", "P_H")
 _WEATHER = {"T": "temperature", "R": "rain"}
 _TEXT = """\
@@ -29,14 +33,17 @@ title = {title}
 [model]
 use = {use}
 {sizes}
-{data}
+{data}# Narrow it with from and to: 2024, "2024-01", "2024-W05" or a date.
+
 [observe.cases]
-{quantity}
+{quantity}  # check this: sum adds up a flow over each period, and value reads a level
 reporting = "rho"  # the share that gets reported
 noise = "{noise}"  # or "normal" for least squares, "poisson", "negative-binomial(size)"
 
 [parameters]
-{parameters}
+{population}
+{parameters}rho = {{ prior = "logitnormal(-1.6, 0.5)" }}  # for dengue, about 1 in 13 to 1 in 3
+{size}
 [fit]
 method = "search"  # "mcmc" gives intervals, and says how much of each is just the prior
 seed = 1
@@ -77,30 +84,56 @@ def write_fit_file(
         raise InputError(f"{path} already exists. Choose another name, or delete it.")
     if population is not None and not 1 <= population < 1e11:
         raise InputError(f"--population is {population:g}. Expected a number of people, such as 1.4e6.")
-    options = {key: value for key, value in options.items() if value is not None}
-    data = load(
-        list(files),
-        progress=progress,
-        **{{"from": "start", "to": "end"}.get(k, k): v for k, v in options.items()},
-    )
+    relative = [_relative(file, path.parent) for file in files]
+    source = {"file": relative[0] if len(relative) == 1 else relative}
+    source |= {key: value for key, value in options.items() if value is not None}
+    data = load(list(files), progress=progress, **source_of(source, path.parent)[1])
     model, series = Model.load(model_name), _cases(data, column)
-    notes = list(data.notes)
-    people, remark = population or data.population, ""
+
+    notes, people, remark = list(data.notes), population or data.population, ""
     if not people:
         people = float(f"{max(1e3, 25 * np.nansum(np.abs(series.values))):.1g}")
         remark = "  # A GUESS from the counts: put the real one here"
         notes.append(
-            f"The data give no population, so {people:,.0f} is a guess. Give --population, or edit the file."
+            f"The data give no population, so {people:,.0f} is a guess. Give --population, or edit it."
         )
     if not series.dated:
         notes.append(
-            f"The time column is taken in the model's own unit ({model.spec.time_unit or 'not stated'})."
+            f"The time column is taken in the model's own unit: {model.spec.time_unit or 'not stated'}."
         )
+    tables = _data_tables(source, data, series, model)
+    values = series.values[~np.isnan(series.values)]
+    counts = bool(((values >= 0) & (values == np.round(values))).all())
+    built_in, place = model_name in built_in_models(), f"{data.place}, " if data.place else ""
+    text = _TEXT.format(
+        command=printable(shlex.quote(path.name)),
+        model=model_name if built_in else "FILE",
+        title=_quoted(f"{place}{series.labels[0]} to {series.labels[-1]}"),
+        use=_quoted(model_name if built_in else _relative(Path(model_name), path.parent)),
+        sizes="sizes = { k = 1 }  # one patch\n" * (model_name == _DENGUE),
+        data=tomli_w.dumps({"data": tables}),
+        quantity=f"sum = {_quoted(_flow(model))}"
+        if model.definitions
+        else f"value = {_quoted(model.states[-1])}",
+        noise="negative-binomial(size)" if counts else "normal",
+        population=f"{_population(model)} = {people:.10g}{remark}",
+        parameters=_one_patch(series, people) if model_name == _DENGUE else _any_model(model, people),
+        size='size = { prior = "lognormal(log(10), 1)" }  # smaller means noisier counts\n' * counts,
+    )
+    # Nothing is written unless it runs.
+    chosen = {key: data[table["column"]].between(table.get("from")) for key, table in tables.items()}
+    FitFile(path, FitSpec(**tomllib.loads(text))).problem(
+        Dataset(named_series(chosen, key) for key in chosen)
+    )
+    write_atomically(path, text)
+    return path, notes
 
-    relative = [_relative(file, path.parent) for file in files]
-    source = {"file": relative[0] if len(relative) == 1 else relative, **options}
+
+def _data_tables(
+    source: dict[str, Any], data: Dataset, series: Series, model: Model
+) -> dict[str, dict[str, Any]]:
     tables = {"cases": source | {"column": series.name}}
-    if not series.dated and series.end[0] == 0 and len(series) > 1:
+    if not series.dated and series.end[0] == 0 < series.end[-1]:
         tables["cases"]["from"] = float(series.end[series.end > 0][0])  # a sum up to time 0 covers nothing
     for wanted in model.inputs:
         if (found := next((n for n in (wanted, _WEATHER.get(wanted)) if n and n in data), None)) is None:
@@ -109,52 +142,19 @@ def write_fit_file(
                 "Add a weather file with another --data."
             )
         tables[wanted] = source | {"column": found}
-
-    values = series.values[~np.isnan(series.values)]
-    counts = bool(((values >= 0) & (values == np.round(values))).all())
-    own = next((n for n in _POPULATIONS if n in model.parameters), "population")
-    parameters = f"{own} = {people:.10g}{remark}\n"
-    if one_patch := model_name == "ross-macdonald":
-        weeks = (series.end[-1] - series.start[0]) / (np.timedelta64(7, "D") if series.dated else 1)
-        every = int(max(6, 3 * weeks / len(series), min(weeks / 20, 26), weeks / 60))
-        parameters += _ONE_PATCH.format(every=every, seed=min(5 * max(values[0], 1), people / 100))
-    else:
-        parameters += _any_model(model, own, people)
-    parameters += 'rho = { prior = "logitnormal(-1.6, 0.5)" }  # for dengue, about 1 in 13 to 1 in 3\n'
-    parameters += 'size = { prior = "lognormal(log(10), 1)" }  # smaller means noisier counts\n' * counts
-    text = _TEXT.format(
-        command=printable(shlex.quote(path.name)),
-        model=model_name if model_name in built_in_models() else "FILE",
-        title=_quoted(
-            " ".join(
-                filter(None, [data.place and f"{data.place},", series.labels[0], "to", series.labels[-1]])
-            )
-        ),
-        use=_quoted(
-            model_name if model_name in built_in_models() else _relative(Path(model_name), path.parent)
-        ),
-        sizes="sizes = { k = 1 }  # one patch\n" * one_patch,
-        data=tomli_w.dumps({"data": tables})
-        + '# Narrow it with from and to: 2024, "2024-01", "2024-W05" or a date.\n',
-        quantity=f"sum = {_quoted(_flow(model))}  # a flow, summed over each period; a level would be value ="
-        if model.definitions
-        else f"value = {_quoted(model.states[len(model.states) > 1])}  # check that this is what was counted",
-        noise="negative-binomial(size)" if counts else "normal",
-        parameters=parameters,
-    )
-    write_atomically(path, text)
-    try:
-        FitFile.read(path).problem(
-            None if model.inputs or "from" in tables["cases"] else Dataset([_named(series)])
-        )
-    except InputError:
-        path.unlink()
-        raise
-    return path, notes
+    return tables
 
 
-def _named(series: Series) -> Series:
-    return Series("cases", series.period, series.start, series.end, series.values)
+def _one_patch(series: Series, people: float) -> str:
+    """Knots are at least three periods apart, and few enough to fit in seconds."""
+    weeks = (series.end[-1] - series.start[0]) / (np.timedelta64(7, "D") if series.dated else 1)
+    every = int(max(6, 3 * weeks / len(series), min(weeks / 20, 26), weeks / 60))
+    first = series.values[np.argmax(~np.isnan(series.values))]
+    return _ONE_PATCH.format(every=every, seed=min(5 * max(1, first), people / 100))
+
+
+def _population(model: Model) -> str:
+    return next((name for name in _POPULATIONS if name in model.parameters), "population")
 
 
 def _cases(data: Dataset, column: str | None) -> Series:
@@ -171,7 +171,7 @@ def _flow(model: Model) -> str:
     return "infections" if "infections" in model.definitions else list(model.definitions)[-1]
 
 
-def _any_model(model: Model, population: str, people: float) -> str:
+def _any_model(model: Model, people: float) -> str:
     """Frees a small model's rates, or a large one's transmission, and those infected at the start."""
     defaults = {
         n: p.default.value for n, p in model.parameters.items() if p.default and p.default.op == "number"
@@ -194,7 +194,7 @@ def _any_model(model: Model, population: str, people: float) -> str:
     lines = []
     for name, parameter in model.parameters.items():
         value = defaults.get(name, 0)
-        if name in (population, "rho", "size") or not (
+        if name in (_population(model), "rho", "size") or not (
             parameter.default is None or (value > 0 and name in (*rates, *seeds))
         ):
             continue

@@ -1,7 +1,7 @@
 """One step of each method, written as arithmetic on expressions.
 
-`y` holds the states and then the running sums. Coefficients are from Hairer, Nørsett and Wanner,
-Solving Ordinary Differential Equations I (explicit methods) and II (RODAS).
+`y` holds the states and then the running sums. The fifth-order method is Tsitouras's (2011), and RODAS is
+Hairer and Wanner's.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,26 +15,37 @@ from calib.solve.system import System
 
 @dataclass(frozen=True)
 class Tableau:
-    order: int
     a: Sequence[Sequence[float]]
     b: Sequence[float]
 
 
 EXPLICIT = {
-    "euler": Tableau(1, [[]], [1]),
-    "heun": Tableau(2, [[], [1]], [1 / 2, 1 / 2]),
-    "rk4": Tableau(4, [[], [1 / 2], [0, 1 / 2], [0, 0, 1]], [1 / 6, 1 / 3, 1 / 3, 1 / 6]),
-    "dopri5": Tableau(
-        5,
+    "euler": Tableau([[]], [1]),
+    "heun": Tableau([[], [1]], [1 / 2, 1 / 2]),
+    "rk4": Tableau([[], [1 / 2], [0, 1 / 2], [0, 0, 1]], [1 / 6, 1 / 3, 1 / 3, 1 / 6]),
+    "tsit5": Tableau(
         [
             [],
-            [1 / 5],
-            [3 / 40, 9 / 40],
-            [44 / 45, -56 / 15, 32 / 9],
-            [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-            [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+            [0.161],
+            [-0.008480655492356989, 0.335480655492357],
+            [2.8971530571054935, -6.359448489975075, 4.3622954328695815],
+            [5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525],
+            [
+                5.86145544294642,
+                -12.92096931784711,
+                8.159367898576159,
+                -0.071584973281401,
+                -0.028269050394068383,
+            ],
         ],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+        [
+            0.09646076681806523,
+            0.01,
+            0.4798896504144996,
+            1.379008574103742,
+            -3.290069515436081,
+            2.324710524099774,
+        ],
     ),
 }
 

@@ -232,6 +232,40 @@ def test_a_model_that_blows_up_everywhere_names_its_equation(rate):
         calib.fit(problem(tables, [1, 2, 10], [1, 2, 3], {"r": {"min": 1, "max": 5}}))
 
 
+CAPPED = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+import calib
+for change in sys.argv[1:]:
+    try:
+        calib.fit("goiania", set=change.split(";"))
+    except calib.InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
+def test_input_beyond_the_limits_is_refused_under_a_cap_on_memory_and_time(tmp_path):
+    (tmp_path / "long.csv").write_text("date,cases\n1600-01-01,1\n1600-01-02,1\n1600-01-03,1\n2400-01-01,1\n")
+    refusals = {
+        "model.sizes.k=1000": "10,000 names",
+        "model.sizes.k=40": "limit is 1000",
+        "model.sizes.k=60;parameters.beta=0.01": "operations",
+        "model.define.season=" + "(" * 9000 + "t" + ")" * 9000: "nesting",
+        "parameters.rho=9^9^9^9": "finite",
+        "parameters.ab.drift={every=1e-9, sd=1}": "knots",
+        "observe.cases.sample=1e-12": "readings",
+        "solver.step=1e-12": "steps",
+        f"data.cases.file={tmp_path / 'long.csv'};data.cases.from=1600;data.cases.to=2400": "200,000",
+    }
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    run = subprocess.run([sys.executable, "-c", CAPPED, *refusals], capture_output=True, text=True, env=env)
+    assert run.returncode == 0, run.stderr
+    for line, words in zip(run.stdout.splitlines(), refusals.values(), strict=True):
+        assert words in line
+
+
 def test_a_survey_can_set_a_parameter(outbreak, tmp_path):
     (tmp_path / "survey.csv").write_text("date,IIP\n2024-01-10,2\n2024-03-21,4\n2024-04-02,9\n")
     job = Job.of(outbreak, ["data.IIP.file=survey.csv", "parameters.I0=2 * mean(IIP) + first(IIP)"])

@@ -21,7 +21,7 @@ def curve(fit, scheme="fine"):
 
 
 @pytest.mark.parametrize(
-    ("method", "order"), [("euler", 1), ("heun", 2), ("rk4", 4), ("abm4", 4), ("dopri5", 5)]
+    ("method", "order"), [("euler", 1), ("heun", 2), ("rk4", 4), ("abm4", 4), ("tsit5", 5)]
 )
 def test_each_method_has_its_order(method, order):
     times = np.arange(1.0, 5)

@@ -251,4 +251,4 @@ def test_bad_input_is_explained_and_writes_nothing(cli, arguments, message):
 
 def test_without_dask_the_message_names_the_extra(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "calib[batch]" in cli("batch", "goias", "--places", "all").stderr
+    assert ".[batch]" in cli("batch", "goias", "--places", "all").stderr
