@@ -39,15 +39,13 @@ def sample(
         found = replace(found, x=density.space.coordinates(density.space.wrapped(values)))
         density = density.accurate_at(found.x[:4], mcmc.TOLERANCE)
         budget = min(int(_WORK / problem.curves.solver.work(density.scheme)), _MOST_EVALUATIONS)
-        state = mcmc.begin(density, found, options, options.evaluations or budget, settings.seed)
-        state |= {"budget": np.array(budget), "around": values[0]}
+        state = mcmc.begin(density, found, options, budget, settings.seed)
+        state["around"] = values[0]
     else:
         density = density_around(state["around"])
         effort.evaluations = int(state["evaluations"])
     yield state | {"evaluations": np.array(effort.evaluations)}
-    # Someone who asks for a number of draws wants them, however long they take.
-    budget = options.evaluations or (2**62 if "draws" in options.model_fields_set else int(state["budget"]))
-    for later in mcmc.run(density, state, options, budget, settings.seed, progress):
+    for later in mcmc.run(density, state, options, settings.seed, progress):
         yield later | {"evaluations": np.array(effort.evaluations)}
 
 

@@ -4,8 +4,7 @@ The walkers of one ensemble are not independent, so a chain is one walker from a
 All the ensembles run in one sampler, under a move that keeps them apart, so that they share the lanes.
 """
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,6 @@ class Ensemble:
     chains = 12
     warmup = (0.25, 0.25, 0.25, 0.25)
 
-    @classmethod
-    def solves_per_draw(cls, size: int) -> int:
-        return cls.points_per_chain(size) * _thinning(size)
-
     @staticmethod
     def points_per_chain(size: int) -> int:
         return max(10, 2 * size + 4)
@@ -30,8 +25,20 @@ class Ensemble:
         return {"x": points[:, 0], "walkers": points}
 
     @classmethod
-    def warm(cls, density: Density, state: State, stage: int, count: int, rng: np.random.Generator) -> State:
-        *_, (state, _) = islice(cls.sample(density, state, rng), max(1, count // 2))
+    def warm(
+        cls,
+        density: Density,
+        state: State,
+        stage: int,
+        count: int,
+        rng: np.random.Generator,
+        spent: Callable[[], bool],
+    ) -> State:
+        moves = cls.sample(density, state, rng)
+        for _ in range(max(1, count // 2)):
+            state, _divergent = next(moves)
+            if spent():
+                break
         return state
 
     @staticmethod

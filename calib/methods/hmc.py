@@ -6,7 +6,7 @@ A path that meets a narrow place, and so loses its energy, is run again with hal
 if the way back needs the same.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -19,17 +19,13 @@ _ACCEPTANCE = 0.78
 _MOST_LEARNT = 8000  # points that a Transport is learnt from
 _DIVERGENT = 1000.0  # an energy error, as in Stan
 _MOST_STEPS = 32
-_UNSTABLE, _HALVINGS = 4.0, 4
+_UNSTABLE = 4.0  # a range of energy along a path
+_HALVINGS, _MOST_HALVED_STEPS = 4, 128
 
 
 class Hamiltonian:
     chains = 8
     warmup = (0.06, 0.1, 0.14, 0.2, 0.35, 0.15)  # shares of it; the last only tunes the step
-
-    @staticmethod
-    def solves_per_draw(size: int) -> int:
-        """For one chain, at worst."""
-        return (size + 1) * _MOST_STEPS
 
     @staticmethod
     def points_per_chain(size: int) -> int:
@@ -46,7 +42,15 @@ class Hamiltonian:
         }
 
     @classmethod
-    def warm(cls, density: Density, state: State, stage: int, count: int, rng: np.random.Generator) -> State:
+    def warm(
+        cls,
+        density: Density,
+        state: State,
+        stage: int,
+        count: int,
+        rng: np.random.Generator,
+        spent: Callable[[], bool],
+    ) -> State:
         logs = []
         step = float(state["step"])
         walker = _Walker(density, state)
@@ -55,15 +59,17 @@ class Hamiltonian:
             score, _ = walker.move(step, rng)
             step = float(np.clip(step * np.exp((score - _ACCEPTANCE) * 2 / np.sqrt(n + 3)), 1e-4, 1.0))
             logs.append(np.log(step))
-        state = state | {"x": walker.here.x, "step": np.exp(np.mean(logs[count // 2 :]))}
-        if stage == len(cls.warmup) - 1:
+            if n >= 4 and spent():
+                break
+        state = state | {"x": walker.here.x, "step": np.exp(np.mean(logs[len(logs) // 2 :]))}
+        if stage == len(cls.warmup) - 1 or not walker.trail:
             return state
         # Every point along the paths is nearly a draw, and together they outline a thin ridge far better.
-        x, chains = map(np.concatenate, zip(*(walker.trail or []), strict=True))
+        x, chains = map(np.concatenate, zip(*walker.trail, strict=True))
         if len(x) < 4 * x.shape[1]:
             return state
         chosen, group = rng.permutation(len(x))[:_MOST_LEARNT], state["mode"][chains]
-        bend = count * len(walker.cost) >= 10 * x.shape[1] and len(set(group)) == 1
+        bend = len(logs) * len(walker.cost) >= 10 * x.shape[1] and len(set(group)) == 1
         return state | vars_of(Transport.learn(x[chosen], group[chosen], state["covariance"], bend))
 
     @staticmethod
@@ -121,9 +127,9 @@ class _Walker:
         size = step * rng.uniform(0.7, 1.2, len(chains))
         start = self.here._replace(momentum=rng.standard_normal(self.here.z.shape))
         end, halvings, allowed = start.rows(chains), np.zeros(len(chains), int), np.ones(len(chains), bool)
-        unstable = chains
-        for level in range(_HALVINGS + 1):
-            limit = _UNSTABLE if level < _HALVINGS else _DIVERGENT
+        unstable, deepest = chains, min(_HALVINGS, int(np.log2(_MOST_HALVED_STEPS / count)))
+        for level in range(deepest + 1):
+            limit = _UNSTABLE if level < deepest else _DIVERGENT
             found, stable = self._path(
                 start.rows(unstable), size[unstable] / 2**level, count * 2**level, limit, unstable
             )
@@ -133,7 +139,7 @@ class _Walker:
                 break
         allowed[unstable] = False
         # The way back must need as many halvings, or the move would not be reversible.
-        for level in range(_HALVINGS):
+        for level in range(deepest):
             if len(back := chains[allowed & (halvings > level)]):
                 turned = end.rows(back)._replace(momentum=-end.momentum[back])
                 allowed[back] = ~self._path(turned, size[back] / 2**level, count * 2**level, _UNSTABLE)[1]

@@ -6,7 +6,7 @@ stopped and resumed gives the same draws as one that is not.
 
 import time
 from collections.abc import Iterator
-from itertools import islice
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -50,40 +50,54 @@ def begin(density: Density, found: Field, options: McmcOptions, budget: int, see
     mode = np.arange(chains) % len(modes)
     count = sampler.points_per_chain(size)
     points = np.array([_disperse(density, modes[n][0], modes[n][1], count, rng) for n in mode])
-    affordable = budget // (2 * chains * sampler.solves_per_draw(size))
-    warmup = options.warmup or max(30, min(200 + 8 * size, affordable, 2 * options.draws))
+    warmup = options.warmup or max(30, min(200 + 8 * size, 2 * options.draws))
     return sampler.start(points, modes[0][1]) | {
         "mode": mode,
         "best": found.x[0],
         "anchor": points[:, 0],
         "warmup": np.array(warmup),
+        "budget": np.array(budget),
         "stage": np.array(0),
         "draws": np.zeros((chains, 0, size)),
         "divergent": np.zeros((chains, 0), bool),
     }
 
 
-def run(
-    density: Any, state: State, options: McmcOptions, budget: int, seed: int, progress: Progress
-) -> Iterator[State]:
+def run(density: Any, state: State, options: McmcOptions, seed: int, progress: Progress) -> Iterator[State]:
     """Yields the state after each stage; the last one has `stop`, the reason for stopping."""
     sampler = SAMPLERS[options.sampler_for(state["x"].shape[1])]
-    deadline = time.monotonic() + (options.seconds or np.inf)
+    budget, seconds, began = (
+        options.evaluations or int(state["budget"]),
+        options.seconds or np.inf,
+        time.monotonic(),
+    )
+    effort = density.effort
+
+    def out_of(share: float = 1.0) -> str | None:
+        """Which budget is spent, if only that share of it may be."""
+        if effort.evaluations >= share * budget:
+            return "evaluations"
+        return "seconds" if time.monotonic() - began >= share * seconds else None
+
     density = density.accurate_at(state["anchor"], TOLERANCE)
     for stage in range(int(state["stage"]), len(sampler.warmup)):
-        if time.monotonic() > deadline:
-            break
         progress("warming up", 0.4 * sum(sampler.warmup[:stage]))
         count = max(5, round(sampler.warmup[stage] * int(state["warmup"])))
-        state = sampler.warm(density, state, stage, count, np.random.default_rng([seed, 1, stage]))
+        spent = partial(out_of, sum(sampler.warmup[: stage + 1]) / 2)
+        state = sampler.warm(density, state, stage, count, np.random.default_rng([seed, 1, stage]), spent)
         state |= {"stage": np.array(stage + 1), "anchor": np.vstack([state["anchor"], state["x"]])[-32:]}
         density = density.accurate_at(state["anchor"], TOLERANCE)
         yield state
 
-    while not (stop := _reason_to_stop(state, options, density.evaluations >= budget, deadline, progress)):
-        done = state["draws"].shape[1]
-        moves = sampler.sample(density, state, np.random.default_rng([seed, 2, done]))
-        states, divergent = zip(*islice(moves, min(_BLOCK, options.draws - done)), strict=True)
+    if "draws" in options.model_fields_set and not options.evaluations:
+        budget = 2**62  # someone who asks for a number of draws wants them, however long they take
+    while not (stop := _reason_to_stop(state, options, out_of(), progress)):
+        done, block = state["draws"].shape[1], []
+        for move in sampler.sample(density, state, np.random.default_rng([seed, 2, done])):
+            block.append(move)
+            if len(block) == min(_BLOCK, options.draws - done) or (done + len(block) >= 8 and out_of()):
+                break
+        states, divergent = zip(*block, strict=True)
         state = states[-1] | {
             "draws": np.concatenate([state["draws"], np.stack([s["x"] for s in states], axis=1)], axis=1),
             "divergent": np.concatenate([state["divergent"], np.stack(divergent, axis=1)], axis=1),
@@ -92,21 +106,11 @@ def run(
     yield state | {"stop": np.array(stop)}
 
 
-def _reason_to_stop(
-    state: State, options: McmcOptions, spent: bool, deadline: float, progress: Progress
-) -> str | None:
+def _reason_to_stop(state: State, options: McmcOptions, spent: str | None, progress: Progress) -> str | None:
     done = state["draws"].shape[1]
     if done == 0:
         return None
-    out_of = (
-        "draws"
-        if done >= options.draws
-        else "evaluations"
-        if spent
-        else "seconds"
-        if time.monotonic() > deadline
-        else None
-    )
+    out_of = "draws" if done >= options.draws else spent
     blocks = done // _BLOCK
     # Checks grow rarer as they grow dearer.
     if out_of or (blocks >= 4 and blocks % (1 + blocks // 8) == 0):

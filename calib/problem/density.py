@@ -17,10 +17,6 @@ class Posterior(Objective):
 
     _rough: Posterior | None = None
 
-    @property
-    def evaluations(self) -> int:
-        return self.effort.evaluations
-
     def accurate_at(self, x: np.ndarray, tolerance: float) -> Posterior:
         version, rough, values = copy.copy(self), copy.copy(self), self.space.values(x)
         version.scheme = accuracy.choose(self.problem, values, tolerance, share=0.9)

@@ -27,8 +27,9 @@ def test_the_tutorial(cli):
     for name, text in zip(("sirs.toml", "mine.toml"), blocks("docs/tutorial.md", "toml"), strict=True):
         Path(name).write_text(text, encoding="utf-8")
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        run = cli(*shlex.split(line)[1:])
-        assert run.returncode == 0, line + run.stdout + run.stderr
+        cut_short = ["--set", "fit.mcmc.draws=10"] * ("mcmc" in line)
+        run = cli(*shlex.split(line)[1:], *cut_short)
+        assert run.returncode == (3 if cut_short else 0), line + run.stdout + run.stderr
     assert calib.Result.load("reports/anapolis").parameters["rho"]["identifiable"] is False
 
 

@@ -55,9 +55,10 @@ PRIORS = [
 ]
 
 
+@pytest.mark.parametrize("priors", [PRIORS[:4], PRIORS[4:7], PRIORS[7:]])
 @pytest.mark.parametrize("sampler", SAMPLERS)
-def test_a_prior_only_run_returns_each_prior(sampler):
-    free = {f"p{n}": entry for n, (entry, _) in enumerate(PRIORS)}
+def test_a_prior_only_run_returns_each_prior(sampler, priors):
+    free = {f"p{n}": entry for n, (entry, _) in enumerate(priors)}
     tables = {"parameters": dict.fromkeys(free, 1), "equations": {"y": " + ".join(free)}}
     result = calib.fit(
         problem(tables, [1, 2, 3], [50, 100, 150], free),
@@ -65,7 +66,7 @@ def test_a_prior_only_run_returns_each_prior(sampler):
         mcmc={"sampler": sampler, "prior_only": True},
     )
     assert result.converged and result.estimate == "prior"
-    for name, (_, cdf) in zip(free, PRIORS, strict=True):
+    for name, (_, cdf) in zip(free, priors, strict=True):
         assert stats.kstest(draws(result)[name], cdf).statistic < 0.035, name
         assert abs(result.posterior[name]["learned"]) < 0.2
 
@@ -162,7 +163,7 @@ def test_a_short_run_of_four_patches_does_not_converge(cli):
         "--method",
         "mcmc",
         "--set",
-        "fit.mcmc={draws=10, warmup=10, chains=4}",
+        "fit.mcmc.evaluations=100000",
         "--set",
         "fit.search={starts=8, rounds=0}",
     )
