@@ -33,7 +33,7 @@ class Posterior(Objective):
         points = np.stack([x, x + offset])
         values = self.space.values(points)
         here, moved = -self.space.log_prior(points, values)
-        means, arguments = (self._rough or self)._moved_one_by_one(values, self.effort.workers)
+        means, arguments = (self._rough or self)._moved_one_by_one(values)
         tables = [
             flat.reshape(count, size + 1, flat.shape[1]) if len(flat) > 1 else flat[None]
             for flat in means + arguments
@@ -58,10 +58,10 @@ class PriorOnly(Posterior):
         cost, pulls, stiffness = self._priors(x)
         return cost, pulls * stiffness
 
-    def _cost(self, x: np.ndarray, threads: int) -> np.ndarray:
+    def _cost(self, x: np.ndarray) -> np.ndarray:
         cost = -self.space.log_prior(x, self.space.values(x)).sum(axis=1)
         return np.where(np.isfinite(cost), cost, np.inf)
 
-    def _linearise(self, x: np.ndarray, threads: int, precise: bool, expected: bool) -> Linear:
+    def _linearise(self, x: np.ndarray, precise: bool, expected: bool) -> Linear:
         cost, pulls, stiffness = self._priors(x)
         return cost, pulls, np.eye(x.shape[1]) * stiffness[:, None]

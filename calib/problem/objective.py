@@ -50,12 +50,12 @@ class Objective:
 
     def cost(self, x: np.ndarray) -> np.ndarray:
         self.effort.evaluations += len(x)
-        return np.concatenate(in_pieces(self._cost, x, self._rows(128), self.effort.workers))
+        return np.concatenate(in_pieces(self._cost, x, self._rows))
 
     def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Cost and weighted residuals: the data's, then one for each prior."""
         self.effort.evaluations += len(x)
-        pieces = in_pieces(self._residuals, x, self._rows(128), self.effort.workers)
+        pieces = in_pieces(self._residuals, x, self._rows)
         cost, residuals = map(np.concatenate, zip(*pieces, strict=True))
         return cost, residuals
 
@@ -63,13 +63,8 @@ class Objective:
         """With `expected`, the curvature is the Fisher information."""
         solves = 1 + x.shape[1] * (1 + precise)
         self.effort.evaluations += len(x) * solves
-        most = max(1, self._rows(512) // solves)
-        pieces = in_pieces(
-            lambda piece, threads: self._linearise(piece, threads, precise, expected),
-            x,
-            most,
-            self.effort.workers,
-        )
+        most = max(1, self._rows // solves)
+        pieces = in_pieces(lambda piece: self._linearise(piece, precise, expected), x, most)
         cost, residuals, jacobian = map(np.concatenate, zip(*pieces, strict=True))
         return cost, residuals, jacobian
 
@@ -101,23 +96,22 @@ class Objective:
                 min(3 * marked[0], usual if unknown.proper else np.inf) if len(marked) else usual
             )
 
-    def _rows(self, usual: int) -> int:
-        """Rows to a piece: `usual` for a solve of typical cost, more for a cheap one."""
-        return usual * min(max(8000 // self.problem.curves.solver.work(self.scheme), 1), 16)
+    @property
+    def _rows(self) -> int:
+        """How many solves to hold at once."""
+        return max(64, min(4400, 1_000_000 // len(self.problem.curves.timeline.records)))
 
-    def _curves(self, values: np.ndarray, threads: int = 1) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        means = self.problem.predict(values, self.scheme, threads)
+    def _curves(self, values: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        means = self.problem.predict(values, self.scheme, self.effort.workers)
         arguments = self.problem.noise_arguments(values)
         return (
             [mean[:, seen] for mean, seen in zip(means, self._seen, strict=True)],
             [a[:, seen] if a.shape[1] > 1 else a for a, seen in zip(arguments, self._seen, strict=True)],
         )
 
-    def _cost(self, x: np.ndarray, threads: int) -> np.ndarray:
+    def _cost(self, x: np.ndarray) -> np.ndarray:
         values = self.space.values(x)
-        cost = self.likelihood.cost(*self._curves(values, threads)) - self.space.log_prior(x, values).sum(
-            axis=1
-        )
+        cost = self.likelihood.cost(*self._curves(values)) - self.space.log_prior(x, values).sum(axis=1)
         return np.where(np.isfinite(cost), cost, np.inf)
 
     def _offsets(self, x: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
@@ -142,28 +136,26 @@ class Objective:
             weight[:, chosen],
         )
 
-    def _residuals(self, x: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
-        means, arguments = self._curves(self.space.values(x), threads)
+    def _residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means, arguments = self._curves(self.space.values(x))
         prior, pulls, _ = self._priors(x)
         cost = self.likelihood.cost(means, arguments) + prior
         residuals = [residual for residual, _ in self.likelihood.weighted(means, arguments)]
         return np.where(np.isfinite(cost), cost, np.inf), np.hstack([*residuals, pulls])
 
-    def _moved_one_by_one(
-        self, values: np.ndarray, threads: int
-    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    def _moved_one_by_one(self, values: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The curves at values[0], then with each unknown in turn taken from values[1], values[2] and so on."""
         moves, size = len(values) - 1, values.shape[2]
         points = np.repeat(values[0][:, None], 1 + size * moves, axis=1)
         for n in range(moves):
             points[:, 1 + n * size + np.arange(size), np.arange(size)] = values[1 + n]
-        return self._curves(points.reshape(-1, size), threads)
+        return self._curves(points.reshape(-1, size))
 
-    def _linearise(self, x: np.ndarray, threads: int, precise: bool, expected: bool) -> Linear:
+    def _linearise(self, x: np.ndarray, precise: bool, expected: bool) -> Linear:
         """By differences: each moved parameter takes a lane."""
         count, size = x.shape
         offsets = self._offsets(x, 1e-5 if precise else 1e-7)[: 1 + precise]
-        means, arguments = self._moved_one_by_one(self.space.values(x + np.stack([0 * x, *offsets])), threads)
+        means, arguments = self._moved_one_by_one(self.space.values(x + np.stack([0 * x, *offsets])))
         near, far = offsets[0][..., None], offsets[-1][..., None]
 
         def split(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from calib.solve.kernel import KERNELS
 from calib.solve.system import System, Timeline
 from calib.solve.workers import together
 
-_WORTH_A_THREAD = 100_000  # in units of Solver.work
+_WORTH_A_CALL = 100_000  # in units of Solver.work
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4, ctypes.c_double, *[ctypes.c_void_p] * 8)
 
 
@@ -57,8 +57,10 @@ class Solver:
             arrays = packed[first:].ctypes.data, out[first:].ctypes.data, steps.ctypes.data
             return lambda: kernel(*sizes, *arrays, *self._tables)
 
-        threads = max(1, min(threads, blocks, count * self.work(scheme) // _WORTH_A_THREAD))
-        together([solve(blocks * n // threads, blocks * (n + 1) // threads) for n in range(threads)])
+        calls = (
+            max(1, min(4 * threads, blocks, count * self.work(scheme) // _WORTH_A_CALL)) if threads > 1 else 1
+        )
+        together([solve(blocks * n // calls, blocks * (n + 1) // calls) for n in range(calls)], threads)
         return out.transpose(0, 3, 1, 2).reshape(blocks * lanes, outputs, records)[:count]
 
     def work(self, scheme: Scheme) -> int:

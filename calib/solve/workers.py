@@ -1,8 +1,13 @@
-"""Spreads rows of a batch over threads, with the same result however many there are."""
+"""Spreads kernel calls over threads.
+
+Only kernels run on the other threads: NumPy's short calls hand the GIL back and forth, and each handover
+can put a core to sleep for longer than the call takes.
+"""
 
 import os
+import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
@@ -16,32 +21,30 @@ def all_cores() -> int:
 
 
 @cache
-def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Keyed by process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(workers)
+    return ThreadPoolExecutor(threads)
 
 
-def together(calls: Sequence[Callable[[], None]]) -> None:
-    """Run them all at once, the first on this thread."""
-    others = [_pool(len(calls), os.getpid()).submit(call) for call in calls[1:]]
+def together(calls: Sequence[Callable[[], None]], threads: int) -> None:
+    """Each thread, this one among them, takes the next call as it comes free."""
+    waiting = iter(calls)
+
+    def work() -> None:
+        for call in waiting:
+            call()
+
+    others = [_pool(threads - 1, os.getpid()).submit(work) for _ in range(min(threads, len(calls)) - 1)]
     try:
-        calls[0]()
+        work()
     finally:
-        wait(others)  # even on Ctrl-C: they are writing into the caller's arrays
+        # Also on Ctrl-C: they are writing into the caller's arrays. The wait is too short to sleep through.
+        for other in others:
+            while not (other.cancel() or other.done()):
+                time.sleep(0)
 
 
-def in_pieces(function: Callable[[np.ndarray, int], T], rows: np.ndarray, most: int, workers: int) -> list[T]:
-    """`function` of each piece of at most `most` rows. The pieces depend on the batch alone.
-
-    The function is also told how many threads it may use: all of them if its piece is the only one.
-    """
-
-    def quietly(piece: np.ndarray, threads: int = 1) -> T:
-        with np.errstate(all="ignore"):  # a failed solve is a bad point, not news
-            return function(piece, threads)
-
-    count = -(-len(rows) // most)
-    if count <= 1:
-        return [quietly(rows, workers)]
-    pieces = np.array_split(rows, min(len(rows), count + count % 2))
-    return list(map(quietly, pieces) if workers == 1 else _pool(workers, os.getpid()).map(quietly, pieces))
+@np.errstate(all="ignore")  # a failed solve is a bad point, not news
+def in_pieces(function: Callable[[np.ndarray], T], rows: np.ndarray, most: int) -> list[T]:
+    """`function` of each piece of at most `most` rows, which bounds the memory that it takes."""
+    return [function(piece) for piece in np.array_split(rows, max(1, -(-len(rows) // most)))]
