@@ -12,6 +12,7 @@ from calib.models import family
 from calib.problem.parameters import Unknown
 
 EXACT = 1e-8  # a direction this much weaker than the strongest does not change the curve at all
+_INVOLVED = 1e-3  # a smaller part in a trade is numerical error
 TENFOLD = np.log(10) / 1.96  # the sd of a log whose 95% interval is ten times either way
 
 
@@ -49,7 +50,7 @@ def identify(optimum: Optimum) -> Identifiability:
     evidence = np.vstack([data, priors[knots[space.has_prior]]])
 
     inert = np.linalg.norm(evidence, axis=0) < 1e-4
-    flat = _flat_directions(evidence)
+    flat = _flat_directions(evidence, EXACT)
     traded = np.linalg.norm(flat, axis=0) > 1e-4
     rank = len(x) - len(flat)
 
@@ -93,11 +94,11 @@ def _column_sizes(rows: np.ndarray) -> np.ndarray:
     return np.maximum(sizes, 1e-2 * sizes.max() + 1e-300)
 
 
-def _flat_directions(rows: np.ndarray) -> np.ndarray:
+def _flat_directions(rows: np.ndarray, weaker: float) -> np.ndarray:
     """An orthonormal basis of the moves that change nothing, in units of the columns' sizes."""
     padded = np.vstack([rows / _column_sizes(rows), np.zeros((rows.shape[1],) * 2)])
     _, strengths, directions = np.linalg.svd(padded, full_matrices=False)
-    return directions[strengths <= EXACT * strengths[0]]
+    return directions[strengths <= weaker * strengths[0]]
 
 
 def _trades(unknowns: list[Unknown], by_logs: np.ndarray) -> tuple[list[str], np.ndarray]:
@@ -105,14 +106,18 @@ def _trades(unknowns: list[Unknown], by_logs: np.ndarray) -> tuple[list[str], np
     families = np.array([family(unknown.name) for unknown in unknowns])
     members = np.array([families == name for name in dict.fromkeys(families)])
     rows = by_logs @ members.T
-    basis = _flat_directions(rows)
+    basis = _flat_directions(rows, 100 * EXACT)  # a family adds up its members' errors of differencing
     if not 0 < len(basis) <= 6:
         return [], np.zeros(len(unknowns), bool)
     # Of the bases that solve for a few families each, take the one whose trades involve the fewest.
-    pivots = islice(combinations(np.flatnonzero(np.abs(basis).max(axis=0) > 1e-6), len(basis)), 2000)
-    bases = [np.linalg.solve(basis[:, p], basis) for p in pivots if abs(np.linalg.det(basis[:, p])) > 1e-6]
-    basis = min(bases, key=lambda rows: np.sum(np.abs(rows) > 1e-6), default=basis)
-    basis = basis * (np.abs(basis) > 1e-6) / _column_sizes(rows)
+    pivots = islice(combinations(np.flatnonzero(np.abs(basis).max(axis=0) > _INVOLVED), len(basis)), 2000)
+    bases = [
+        np.linalg.solve(basis[:, p], basis)
+        for p in pivots
+        if abs(np.linalg.det(basis[:, p])) > _INVOLVED ** len(p)
+    ]
+    basis = min(bases, key=lambda rows: np.sum(np.abs(rows) > _INVOLVED), default=basis)
+    basis = basis * (np.abs(basis) > _INVOLVED) / _column_sizes(rows)
     sentences, named = [], np.zeros(len(unknowns), bool)
     for powers in basis[np.count_nonzero(basis, axis=1) > 1]:
         powers = (powers / powers[np.argmax(powers != 0)]) @ members

@@ -59,7 +59,7 @@ class Hamiltonian:
             score, _ = walker.move(step, rng)
             step = float(np.clip(step * np.exp((score - _ACCEPTANCE) * 2 / np.sqrt(n + 3)), 1e-4, 1.0))
             logs.append(np.log(step))
-            if n >= 4 and spent():
+            if spent():
                 break
         state = state | {"x": walker.here.x, "step": np.exp(np.mean(logs[len(logs) // 2 :]))}
         if stage == len(cls.warmup) - 1 or not walker.trail:

@@ -53,7 +53,11 @@ def shares_figure(fit: Fitted, shares: Mapping[int, np.ndarray], word: str, unit
 
 
 def paths_figure(
-    times: np.ndarray, paths: Mapping[str, np.ndarray], about: Mapping[str, str], unit: str | None
+    times: np.ndarray,
+    paths: Mapping[str, np.ndarray],
+    about: Mapping[str, str],
+    unit: str | None,
+    word: str = "",
 ) -> Figure:
     """One panel for each family of names. A path is (set, time); several sets give a median and a 90% band."""
     families = list(dict.fromkeys(map(family, paths)))[:18]
@@ -65,7 +69,9 @@ def paths_figure(
             low, middle, high = np.nanquantile(paths[member], [0.05, 0.5, 0.95], axis=0)
             if len(paths[member]) > 1:
                 axis.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
-            axis.plot(times, middle, color=colour, linewidth=1.3, label=member.removeprefix(name))
+            axis.plot(
+                times, middle, color=colour, linewidth=1.3, label=f"{word} {member[len(name) :].strip('[]')}"
+            )
         if name == families[0] and 1 < len(members) <= len(COLOURS):
             page.legend(loc="outside upper right", ncols=len(members))
         axis.set_title(f"{name}: {about[name]}"[: 100 // min(3, len(families))] if name in about else name)

@@ -120,7 +120,9 @@ def _hidden(page: Page, estimate: Estimate) -> None:
             )
     page.heading("Hidden states")
     caption = "The model's states. Their scale is only as certain as the parameters that set it."
-    page.figure("states", figures.paths_figure(times, hidden.states, spec.about, spec.time_unit), caption)
+    page.figure(
+        "states", figures.paths_figure(times, hidden.states, spec.about, spec.time_unit, word), caption
+    )
     if hidden.moving:
         links = ", ".join(f"{drift.name} on its {drift.link}" for drift in problem.parameters.drifts)
         page.figure(

@@ -24,7 +24,7 @@ from calib.problem import Problem
 from calib.problem.data_tables import read_data
 from calib.run.fitting import run
 from calib.run.folder import Folder
-from calib.run.forecast import Forecast
+from calib.run.forecast_result import Forecast
 from calib.run.job import Job
 from calib.run.result import Result
 from calib.schema import Table

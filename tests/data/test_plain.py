@@ -179,7 +179,7 @@ def any_series(draw):
         start = end = steps * draw(st.sampled_from([1, 0.001, -1 / 3, 1e-9, 1100]))
     elif period == "survey":
         start = day + np.cumsum(steps + 1)
-        end = start + draw(st.sampled_from([0, 4, 6]))
+        end = start + np.timedelta64(draw(st.sampled_from([0, 4, 6])), "D")
     else:
         start = calendar.advance(
             calendar.first_day(day, period, steps[0] % 2), period, np.arange(len(values))

@@ -172,6 +172,7 @@ def test_goiania_with_four_patches():
     result = calib.fit("goiania")
     assert result.converged and result.quality["r2"] >= 0.91 and result.solver["error"] < 1e-6
     assert not any(result.parameters[name]["identifiable"] for name in ("ab", "SM0[1]", "SM0[4]"))
+    assert sum(warning.startswith("Multiplying ab by any factor") for warning in result.warnings) == 1
     assert any("no proof of the mechanism" in warning for warning in result.warnings)
 
 

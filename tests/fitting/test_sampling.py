@@ -163,7 +163,7 @@ def test_a_short_run_of_four_patches_does_not_converge(cli):
         "--method",
         "mcmc",
         "--set",
-        "fit.mcmc.evaluations=100000",
+        "fit.mcmc={evaluations=30000, chains=4}",
         "--set",
         "fit.search={starts=8, rounds=0}",
     )
