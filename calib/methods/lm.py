@@ -33,6 +33,8 @@ def levenberg_marquardt(
         parameters.add(f"x{n}", value, min=low, max=high)
     floor = min(cost, 0) - first @ first - 100 * len(first)
 
+    best = [(cost, start[None])]  # at its limit on evaluations, lmfit returns its last trial, not its best
+
     def point(given: Any) -> np.ndarray:
         return np.clip(np.array(list(given.valuesdict().values())) * span, target.lower, target.upper)[None]
 
@@ -41,6 +43,7 @@ def levenberg_marquardt(
         (cost,), (rows,) = target.residuals(point(given))
         if not np.isfinite(cost + rows @ rows):
             return np.full(len(rows) + len(start) + 1, 1e100)
+        best[0] = min(best[0], (cost, point(given)), key=lambda found: found[0])
         squares = 2 * max(cost - floor, 1)
         rows = rows * min(1, np.sqrt(squares / (rows @ rows + 1e-300)))
         return np.r_[rows, np.sqrt(max(squares - rows @ rows, 0)), np.zeros(len(start))]
@@ -52,7 +55,7 @@ def levenberg_marquardt(
         return np.vstack([slopes, np.zeros((len(start) + 1, len(start)))])
 
     with np.errstate(all="ignore"):
-        found = lmfit.minimize(
+        lmfit.minimize(
             residuals,
             parameters,
             "leastsq",
@@ -62,8 +65,7 @@ def levenberg_marquardt(
             factor=1.0,
             max_nfev=min(options.iterations, 40 * (len(start) + 1)),
         )
-    x = np.vstack([point(found.params), start])
-    return Field.ranked(x, target.cost(x)).best(1)
+    return Field.ranked(best[0][1], np.array([best[0][0]]))
 
 
 def _inside(target: Target, x: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from calib.data.table import Table, find
 from calib.data.text import key
 from calib.errors import InputError
 
-CHUNK = 1 << 20  # bytes read at a time: small enough to stay in the processor's cache
+CHUNK = 4 << 20  # bytes read at a time: with less, the threads spend their time passing the GIL
 BATCH = 500_000  # records whose distinct values are found together
 MOST_RECORDS = 50_000_000
 _FIELDS = {
