@@ -27,14 +27,11 @@ _BLOCK = 25  # iterations between two tests for a stationary point
 
 @dataclass(frozen=True)
 class Optimum:
-    """`rivals` are the best points of the search, as values, with their costs."""
-
     values: np.ndarray
     objective: Objective
     stationary: bool
     error: float
     starts: dict[str, Any] | None = None
-    rivals: Field | None = None
 
     @property
     def x(self) -> np.ndarray:
@@ -76,7 +73,7 @@ def optimise(
     if method != "lm" and problem.unknowns:
         tried = settings.search.starts if method == "search" else settings.anneal.chains
         starts = {"tried": tried, "at_best": rivals.origins_at_best, "within": SAME_COST}
-    return Optimum(found.values, found.objective, found.stationary, found.error, starts, rivals)
+    return Optimum(found.values, found.objective, found.stationary, found.error, starts)
 
 
 def polish(problem: Problem, values: np.ndarray, effort: Effort, iterations: int = 1000) -> Optimum | None:

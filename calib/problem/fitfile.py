@@ -45,7 +45,7 @@ class FitFile:
         """`source` is a path, a result folder or a shipped fit's name; each change is KEY=VALUE."""
         path = find_fit(source)
         tables = read_toml(path)
-        for change in changes:
+        for change in [changes] if isinstance(changes, str) else changes:
             with located(f"--set {change}"):
                 _apply(tables, change)
         with located(str(source)):

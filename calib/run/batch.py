@@ -103,7 +103,7 @@ def batch(
             "workers sets the size of a local cluster, but a scheduler has its own. Leave one out."
         )
     progress, count = progress or silent, worker_count(workers)
-    file = FitFile.read(fit, [set] if isinstance(set, str) else set)
+    file = FitFile.read(fit, set)
     with located(file.path.name):
         with located("[batch]"):
             spec = BatchSpec(**file.spec.batch)

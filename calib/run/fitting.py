@@ -43,8 +43,7 @@ def fit(
     progress  a function of (what, share done)
     options   a method's table, such as search={"rounds": 20}
     """
-    changes = [set] if isinstance(set, str) else set
-    job = Job.of(problem, changes, {"method": method, "seed": seed, **options}, progress)
+    job = Job.of(problem, set, {"method": method, "seed": seed, **options}, progress)
     return run(job, workers, out, resume, progress or silent)
 
 

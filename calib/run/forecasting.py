@@ -65,7 +65,7 @@ def forecast(
     The other arguments are those of `fit`.
     """
     progress = progress or silent
-    job = Job.of(problem, [set] if isinstance(set, str) else set, {"method": method, "seed": seed}, progress)
+    job = Job.of(problem, set, {"method": method, "seed": seed}, progress)
     if job.file and job.name == "fit":  # a result folder goes by its own name
         job = replace(job, name=job.file.path.resolve().parent.name)
     given = {key: value for key, value in {"horizon": horizon, **options}.items() if value is not None}
