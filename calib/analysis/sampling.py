@@ -36,7 +36,7 @@ def sample(
         found = _optima(first := density_around(None), settings, progress)
         values = first.space.values(found.x)
         density = density_around(values[0])
-        found = replace(found, x=density.space.coordinates(density.space.wrapped(values)))
+        found = replace(found, x=density.space.coordinates(density.space.wrap(values.copy())))
         density = density.accurate_at(found.x[:4], mcmc.TOLERANCE)
         budget = min(int(_WORK / problem.curves.solver.work(density.scheme)), _MOST_EVALUATIONS)
         state = mcmc.begin(density, found, options, budget, settings.seed)

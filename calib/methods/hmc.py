@@ -157,9 +157,9 @@ class _Walker:
         return float(np.where(halvings > 0, -1, chance).mean()), np.isin(chains, unstable)
 
     def _at(self, z: np.ndarray, momentum: np.ndarray) -> _Points:
-        x, slopes = self.transport.from_normal(z)
+        x, factors = self.transport.from_normal(z)
         cost, gradient = self.density.gradient(x)
-        return _Points(z, x, cost, self.transport.pull_back(gradient, slopes), momentum)
+        return _Points(z, x, cost, self.transport.pull_back(gradient, factors), momentum)
 
     def _path(
         self, start: _Points, size: np.ndarray, count: int, limit: float, chains: np.ndarray | None = None

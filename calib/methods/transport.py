@@ -5,7 +5,9 @@ the others; it can be undone exactly and keeps volumes, so it straightens a ridg
 A linear map then removes the correlations. The idea is that of Parno and Marzouk (2018).
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,11 +15,17 @@ _MOST_SHEARS, _MOST_TERMS = 12, 14
 _REACH = 4.0  # in sds; terms level off to straight lines beyond it, where there were no draws to learn from
 
 
-def _terms(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> tuple[np.ndarray, ...]:
-    """A product of three coordinates, each possibly the constant 1, and its slope in each."""
-    squashed = np.tanh(second / _REACH), np.tanh(third / _REACH)
-    b, c = _REACH * squashed[0], _REACH * squashed[1]
-    return first * b * c, b * c, first * c * (1 - squashed[0] ** 2), first * b * (1 - squashed[1] ** 2)
+def _levelled(y: np.ndarray) -> np.ndarray:
+    return _REACH * np.tanh(y / _REACH)
+
+
+def _products(y: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """As (term, point): a coordinate times two more, levelled off. Any of them may be the constant."""
+    rows = np.ascontiguousarray(y.T)
+    levelled, products = _levelled(rows), np.empty((len(factors), len(y)))
+    for product, (a, b, c) in zip(products, factors, strict=True):
+        np.multiply(rows[a] * levelled[b], levelled[c], out=product)
+    return products
 
 
 @dataclass(frozen=True)
@@ -34,19 +42,17 @@ class Transport:
     terms: np.ndarray
     weights: np.ndarray
 
-    def __post_init__(self) -> None:
-        groups = [self.terms[:, 0] == shear for shear in np.unique(self.terms[:, 0])]
+    @cached_property
+    def _shears(self) -> list[tuple[int, slice]]:
+        """Each one's target and its rows of `terms`."""
+        _, firsts, counts = np.unique(self.terms[:, 0], return_index=True, return_counts=True)
+        return [(int(self.terms[n, 1]), slice(n, n + count)) for n, count in zip(firsts, counts, strict=True)]
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """Each term's three factors, as rows of a table of the coordinates and then the same levelled off."""
         size = len(self.centre) + 1
-        shears = [
-            (
-                self.terms[g][0, 1],
-                self.terms[g][:, 2:].T,
-                self.weights[g],
-                np.eye(size)[self.terms[g][:, 2:].T.ravel()],
-            )
-            for g in groups
-        ]
-        object.__setattr__(self, "_shears", shears)
+        return self.terms[:, 2:].T % size + [[0], [size], [size]]
 
     @classmethod
     def linear(cls, centre: np.ndarray, covariance: np.ndarray) -> "Transport":
@@ -71,26 +77,35 @@ class Transport:
 
     def to_normal(self, x: np.ndarray) -> np.ndarray:
         y = np.column_stack([(x - self.centre) / self.scale, np.ones(len(x))])
-        for target, factors, weights, _ in vars(self)["_shears"]:
-            y[:, target] -= _terms(*(y[:, f] for f in factors))[0] @ weights
+        for target, rows in self._shears:
+            y[:, target] -= self.weights[rows] @ _products(y, self.terms[rows, 2:])
         return np.linalg.solve(self.root, (y[:, :-1] - self.offset).T).T
 
-    def from_normal(self, z: np.ndarray) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
-        """The points, and the slopes that `pull_back` needs."""
-        y = np.ones((len(z), z.shape[1] + 1))
-        y[:, :-1] = self.offset + z @ self.root.T
-        slopes = []
-        for target, factors, weights, gather in reversed(vars(self)["_shears"]):
-            value, *parts = _terms(*(y[:, f] for f in factors))
-            y[:, target] += value @ weights
-            slopes.append((target, (np.hstack([part * weights for part in parts]) @ gather)[:, :-1]))
-        return self.centre + self.scale * y[:, :-1], slopes
+    def from_normal(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The points; and the terms' factors as (3, term, point), which `pull_back` needs."""
+        size = z.shape[1]
+        table, factors = np.ones((2 * size + 2, len(z))), np.empty((3, len(self.terms), len(z)))
+        y, levelled = table[: size + 1], table[size + 1 :]
+        y[:-1] = (self.offset + z @ self.root.T).T
+        levelled[:] = _levelled(y)
+        for target, rows in reversed(self._shears):
+            a, b, c = factors[:, rows] = table[self._places[:, rows]]
+            y[target] += self.weights[rows] @ (a * b * c)
+            levelled[target] = _levelled(y[target])
+        return self.centre + self.scale * y[:-1].T, factors
 
-    def pull_back(self, gradient: np.ndarray, slopes: list[tuple[int, np.ndarray]]) -> np.ndarray:
+    def pull_back(self, gradient: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """A gradient in x, as a gradient in z."""
-        gradient = gradient * self.scale
-        for target, slope in reversed(slopes):
-            gradient = gradient + gradient[:, target, None] * slope
+        gradient, (count, size), (a, b, c) = gradient * self.scale, gradient.shape, factors
+        parts = np.array([b * c, a * c * (1 - (b / _REACH) ** 2), a * b * (1 - (c / _REACH) ** 2)])
+        # Add up the parts by shear, coordinate and point.
+        bins = (self.terms[:, 0] * (size + 1) + self._places % (size + 1))[..., None] * count + np.arange(
+            count
+        )
+        shape = len(self._shears), size + 1, count
+        slopes = np.bincount(bins.ravel(), (parts * self.weights[:, None]).ravel(), math.prod(shape))
+        for (target, _), slope in zip(self._shears, slopes.reshape(shape), strict=True):
+            gradient += (gradient[:, target] * slope[:-1]).T
         return gradient @ self.root
 
 
@@ -118,9 +133,9 @@ def _straighten(y: np.ndarray) -> tuple[list[list[int]], list[float]]:
         ]
         pool += [[a, a, a] for a in tied[6:]]
         factors = np.array(pool)
-        columns = _terms(*(y[:, f] for f in factors.T))[0]
-        cross, gram = y.T @ columns, columns.T @ columns
-        fits = [_choose_terms(target, factors, y.T @ y, cross, gram) for target in tied]
+        columns = _products(y, factors).T
+        linear, cross, gram = y.T @ y, y.T @ columns, columns.T @ columns
+        fits = [_choose_terms(target, factors, linear, cross, gram) for target in tied]
         kept, target, chosen, coefficients = min(fits, key=lambda fit: fit[0])
         if kept > 0.8:
             break

@@ -1,6 +1,6 @@
 """Exact derivatives of expressions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from calib.models.expr import ONE, ZERO, Expr, call, symbol, walk
 
@@ -36,6 +36,23 @@ def derivative(roots: Iterable[Expr], name: str) -> list[Expr]:
         if any(d is not ZERO for d in inner):
             slope[node] = _chain(node, inner)
     return [slope.get(root, ZERO) for root in roots]
+
+
+def pull_back(roots: Sequence[Expr], weights: Sequence[Expr], names: Sequence[Expr]) -> list[Expr]:
+    """The derivative of sum(weight * root) with respect to each symbol, in one pass from the roots down."""
+    order, moving = walk(roots), set(names)
+    for node in order:
+        if not moving.isdisjoint(node.args):
+            moving.add(node)
+    slope: dict[Expr, Expr] = {}
+    for root, weight in zip(roots, weights, strict=True):
+        slope[root] = slope.get(root, ZERO) + weight
+    for node in reversed(order):
+        for n, arg in enumerate(node.args):
+            if arg in moving and slope.get(node, ZERO) is not ZERO:
+                inner = [slope[node] if m == n else ZERO for m in range(len(node.args))]
+                slope[arg] = slope.get(arg, ZERO) + _chain(node, inner)
+    return [slope.get(name, ZERO) for name in names]
 
 
 def _chain(node: Expr, inner: list[Expr]) -> Expr:

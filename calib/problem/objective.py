@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from calib.problem import accuracy
-from calib.problem.likelihood import RELAXED, Likelihood
+from calib.problem.likelihood import RELAXED, Likelihood, or_infinite
 from calib.problem.problem import Problem
 from calib.problem.space import Space
 from calib.solve import Scheme
-from calib.solve.workers import in_pieces
 
 Linear = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -50,13 +50,12 @@ class Objective:
 
     def cost(self, x: np.ndarray) -> np.ndarray:
         self.effort.evaluations += len(x)
-        return np.concatenate(in_pieces(self._cost, x, self._rows))
+        return _in_pieces(lambda piece: (self._cost(piece),), x, self._rows)[0]
 
     def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Cost and weighted residuals: the data's, then one for each prior."""
         self.effort.evaluations += len(x)
-        pieces = in_pieces(self._residuals, x, self._rows)
-        cost, residuals = map(np.concatenate, zip(*pieces, strict=True))
+        cost, residuals = _in_pieces(self._residuals, x, self._rows)
         return cost, residuals
 
     def linearise(self, x: np.ndarray, precise: bool = False, expected: bool = False) -> Linear:
@@ -64,8 +63,9 @@ class Objective:
         solves = 1 + x.shape[1] * (1 + precise)
         self.effort.evaluations += len(x) * solves
         most = max(1, self._rows // solves)
-        pieces = in_pieces(lambda piece: self._linearise(piece, precise, expected), x, most)
-        cost, residuals, jacobian = map(np.concatenate, zip(*pieces, strict=True))
+        cost, residuals, jacobian = _in_pieces(
+            lambda piece: self._linearise(piece, precise, expected), x, most
+        )
         return cost, residuals, jacobian
 
     @np.errstate(all="ignore")
@@ -111,8 +111,8 @@ class Objective:
 
     def _cost(self, x: np.ndarray) -> np.ndarray:
         values = self.space.values(x)
-        cost = self.likelihood.cost(*self._curves(values)) - self.space.log_prior(x, values).sum(axis=1)
-        return np.where(np.isfinite(cost), cost, np.inf)
+        prior = self.space.log_prior(x, values).sum(axis=1)
+        return or_infinite(self.likelihood.cost(*self._curves(values)) - prior)
 
     def _offsets(self, x: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
         """Two small moves for each coordinate: either side of it, or both inward from a bound."""
@@ -139,9 +139,8 @@ class Objective:
     def _residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         means, arguments = self._curves(self.space.values(x))
         prior, pulls, _ = self._priors(x)
-        cost = self.likelihood.cost(means, arguments) + prior
-        residuals = [residual for residual, _ in self.likelihood.weighted(means, arguments)]
-        return np.where(np.isfinite(cost), cost, np.inf), np.hstack([*residuals, pulls])
+        cost, residuals, _ = self.likelihood.weighted(means, arguments)
+        return or_infinite(cost + prior), np.concatenate([*residuals, pulls], axis=1)
 
     def _moved_one_by_one(self, values: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The curves at values[0], then with each unknown in turn taken from values[1], values[2] and so on."""
@@ -169,15 +168,21 @@ class Objective:
 
         centres, by_mean = zip(*map(split, means), strict=True)
         levels, by_argument = zip(*map(split, arguments), strict=True)
-        residuals, weights = zip(*self.likelihood.weighted(centres, levels, expected), strict=True)
+        cost, residuals, weights = self.likelihood.weighted(centres, levels, expected)
         rows = [
             slope * weight[:, None] for slope, weight in zip([*by_mean, *by_argument], weights, strict=True)
         ]
         prior, pulls, stiffness = self._priors(x)
         rows.append(np.eye(size)[:, self.space.has_prior] * stiffness[:, None])
-        cost = self.likelihood.cost(centres, levels) + prior
-        return (
-            np.where(np.isfinite(cost), cost, np.inf),
-            np.hstack([*residuals, pulls]),
-            np.concatenate(rows, axis=2),
-        )
+        return or_infinite(cost + prior), np.hstack([*residuals, pulls]), np.concatenate(rows, axis=2)
+
+
+@np.errstate(all="ignore")  # a failed solve is a bad point, not news
+def _in_pieces(
+    function: Callable[[np.ndarray], Sequence[np.ndarray]], rows: np.ndarray, most: int
+) -> Sequence[np.ndarray]:
+    """`function` of at most `most` rows at a time, which bounds the memory that it takes."""
+    if len(rows) <= most:
+        return function(rows)
+    pieces = map(function, np.array_split(rows, -(-len(rows) // most)))
+    return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]

@@ -66,6 +66,10 @@ class Drifting:
     def heights(self, values: np.ndarray) -> np.ndarray:
         return np.cumsum(values[..., self.columns], axis=-1) if self.walk else values[..., self.columns]
 
+    def pull_back(self, slopes: np.ndarray) -> np.ndarray:
+        """A gradient in the heights, as one in its unknowns."""
+        return np.cumsum(slopes[..., ::-1], axis=-1)[..., ::-1] if self.walk else slopes
+
 
 class Parameters:
     """Every parameter of a problem, as a fixed number, an unknown, or an expression in those."""

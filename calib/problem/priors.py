@@ -13,9 +13,17 @@ from calib.models.syntax import split_call
 Function = Callable[..., Any]
 
 
+# The log of d value / d coordinate on each scale.
+_STRETCH: dict[str, Function] = {
+    "linear": lambda v: 0.0,
+    "log": np.log,
+    "logit": lambda v: np.log(v * (1 - v)),
+}
+
+
 @dataclass(frozen=True)
 class Family:
-    """`log_density` may leave out constants. Arguments marked + must be positive."""
+    """`log_density` is on the family's own scale, and may leave out constants. Arguments marked + must be positive."""
 
     arguments: tuple[str, ...]
     support: tuple[float, float]
@@ -24,15 +32,19 @@ class Family:
     cdf: Function
     quantile: Function
 
+    def density_on(self, scale: str) -> Function:
+        """The log density on any scale, still as a function of the value."""
+        if scale == self.scale:
+            return self.log_density
+        return lambda v, *more: self.log_density(v, *more) - _STRETCH[self.scale](v) + _STRETCH[scale](v)
 
-def _normal_on(
-    scale: str, support: tuple[float, float], to: Function, back: Function, slope: Function
-) -> Family:
+
+def _normal_on(scale: str, support: tuple[float, float], to: Function, back: Function) -> Family:
     return Family(
         ("mean", "+sd"),
         support,
         scale,
-        lambda v, mean, sd: -0.5 * ((to(v) - mean) / sd) ** 2 + slope(v),
+        lambda v, mean, sd: -0.5 * ((to(v) - mean) / sd) ** 2,
         lambda v, mean, sd: special.ndtr((to(v) - mean) / sd),
         lambda q, mean, sd: back(mean + sd * special.ndtri(q)),
     )
@@ -40,9 +52,9 @@ def _normal_on(
 
 _REALS, _POSITIVE, _SHARE = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
 FAMILIES = {
-    "normal": _normal_on("linear", _REALS, np.asarray, np.asarray, lambda v: 0.0),
-    "lognormal": _normal_on("log", _POSITIVE, np.log, np.exp, lambda v: -np.log(v)),
-    "logitnormal": _normal_on("logit", _SHARE, special.logit, special.expit, lambda v: -np.log(v * (1 - v))),
+    "normal": _normal_on("linear", _REALS, np.asarray, np.asarray),
+    "lognormal": _normal_on("log", _POSITIVE, np.log, np.exp),
+    "logitnormal": _normal_on("logit", _SHARE, special.logit, special.expit),
     "uniform": Family(
         ("a", "b"),
         _REALS,

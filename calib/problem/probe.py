@@ -1,7 +1,7 @@
 """Asks the model for chosen quantities at chosen times, for many parameter sets."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,25 +29,50 @@ class Request:
     begins: np.ndarray | None = None
     sample: float | None = None
 
-    def readings(self) -> tuple["Request", np.ndarray, np.ndarray]:
-        """For a sampled integral: the levels to read, how long each holds, and each span's first reading."""
-        assert self.sample and self.begins is not None
-        counts = np.maximum(np.ceil((self.ends - self.begins) / self.sample - 1e-9), 1)
-        if counts.sum() > MOST_READINGS:
-            raise InputError(
-                f"sample = {self.sample:g} takes over {MOST_READINGS:,} readings. Use a longer one."
-            )
-        counts = counts.astype(int)
-        firsts = np.cumsum(counts) - counts
-        times = (
-            np.repeat(self.begins, counts)
-            + (np.arange(counts.sum()) - np.repeat(firsts, counts)) * self.sample
-        )
-        return (
-            Request(self.quantity, times),
-            np.minimum(self.sample, np.repeat(self.ends, counts) - times),
-            firsts,
-        )
+
+@dataclass(frozen=True)
+class _Pick:
+    """How one request is answered from the solver's output `row`.
+
+    Each answer is one of the `records`; or, with `counts`, the sum of that many of them, each times its factor.
+    """
+
+    row: int
+    records: np.ndarray | slice
+    counts: np.ndarray | None = None
+    factors: np.ndarray | float = 1.0
+
+    def answers(self, out: np.ndarray) -> np.ndarray:
+        taken = out[:, self.row, self.records]
+        if self.counts is None:
+            return taken
+        return np.add.reduceat(taken * self.factors, np.cumsum(self.counts) - self.counts, axis=1)
+
+    def spread(self, weights: np.ndarray, out: np.ndarray) -> None:
+        """The transpose of `answers`, added to `out`."""
+        if self.counts is not None:
+            weights = weights.repeat(self.counts, axis=1) * self.factors
+        if isinstance(self.records, slice):
+            out[:, self.row, self.records] += weights
+        else:
+            np.add.at(out, (slice(None), self.row, self.records), weights)
+
+
+def _places(counts: np.ndarray) -> np.ndarray:
+    """0, 1, ... up to each count in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def _readings(request: Request) -> tuple[Request, np.ndarray, np.ndarray]:
+    """For a sampled integral: the levels to read, how many fall in each span, and how long each holds."""
+    sample, begins, ends = request.sample, request.begins, request.ends
+    assert sample and begins is not None
+    counts = np.maximum(np.ceil((ends - begins) / sample - 1e-9), 1)
+    if counts.sum() > MOST_READINGS:
+        raise InputError(f"sample = {sample:g} takes over {MOST_READINGS:,} readings. Use a longer one.")
+    counts = counts.astype(int)
+    times = np.repeat(begins, counts) + _places(counts) * sample
+    return Request(request.quantity, times), counts, np.minimum(sample, np.repeat(ends, counts) - times)
 
 
 class Probe:
@@ -56,8 +81,8 @@ class Probe:
     def __init__(
         self, model: Model, parameters: Parameters, inputs: Mapping[str, Track], requests: Sequence[Request]
     ) -> None:
-        self._sampled = {n: request.readings() for n, request in enumerate(requests) if request.sample}
-        requests = [self._sampled[n][0] if r.sample else r for n, r in enumerate(requests)]
+        sampled = {n: _readings(request) for n, request in enumerate(requests) if request.sample}
+        requests = [sampled[n][0] if r.sample else r for n, r in enumerate(requests)]
         levels = list(dict.fromkeys(r.quantity for r in requests if r.begins is None))
         flows = list(dict.fromkeys(r.quantity for r in requests if r.begins is not None))
         groups = [list(model.initial.values()), list(model.equations.values()), levels, flows]
@@ -85,9 +110,29 @@ class Probe:
         self._free = np.array([n for n, name in enumerate(names) if name in parameters.names], dtype=int)
         self._sources = np.array([parameters.names.index(names[n]) for n in self._free], dtype=int)
         self._picks = [self._pick(request, levels, flows) for request in requests]
+        for n, (_, counts, lengths) in sampled.items():
+            self._picks[n] = replace(self._picks[n], counts=counts, factors=lengths)
 
     def __call__(self, values: np.ndarray, scheme: Scheme, threads: int = 1) -> list[np.ndarray]:
         return self._answers(self.solver(self.vectors(values), scheme, threads))
+
+    def pull_back(
+        self, values: np.ndarray, scheme: Scheme, weights: Sequence[np.ndarray], threads: int = 1
+    ) -> np.ndarray:
+        """The gradient of sum(weights * answers), as (set, unknown). The solver must allow it for this scheme."""
+        outputs = len(self.system.values) + len(self.system.sums)
+        spread = np.zeros((len(values), outputs, len(self.timeline.records)))
+        for pick, weight in zip(self._picks, weights, strict=True):
+            pick.spread(weight, spread)
+        slopes = self.solver.pull_back(
+            self.vectors(values), scheme, spread, tuple(self._free.tolist()), threads
+        )
+        gradient, first = np.zeros(values.shape), len(self._fixed)
+        gradient[:, self._sources] = slopes[:, self._free]
+        for drift in self._drifts:
+            gradient[:, drift.columns] = drift.pull_back(slopes[:, first : first + len(drift.knots)])
+            first += len(drift.knots)
+        return gradient
 
     def reference(self, values: np.ndarray) -> list[np.ndarray]:
         """The same from the independent solver, which is far slower."""
@@ -106,30 +151,19 @@ class Probe:
             else vectors
         )
 
-    def _pick(
-        self, request: Request, levels: list[Expr], flows: list[Expr]
-    ) -> tuple[int, np.ndarray | slice, bool]:
-        """The output to read, which records of it, and whether those are ranges to add up."""
-        last = nearest(self.timeline.records, request.ends)
-        row = (
-            levels.index(request.quantity)
-            if request.begins is None
-            else len(levels) + flows.index(request.quantity)
+    def _pick(self, request: Request, levels: list[Expr], flows: list[Expr]) -> _Pick:
+        records, counts = nearest(self.timeline.records, request.ends), None
+        if request.begins is None:
+            row = levels.index(request.quantity)
+        else:
+            row = len(levels) + flows.index(request.quantity)
+            first = np.minimum(nearest(self.timeline.records, request.begins) + 1, records)
+            if (first < records).any():
+                counts = records - first + 1
+                records = np.repeat(first, counts) + _places(counts)
+        return _Pick(
+            row, slice(records[0], records[-1] + 1) if (np.diff(records) == 1).all() else records, counts
         )
-        if request.begins is not None:
-            first = nearest(self.timeline.records, request.begins) + 1
-            if (first < last).any():
-                return row, np.column_stack([np.minimum(first, last), last + 1]).ravel(), True
-        return row, slice(last[0], last[-1] + 1) if (np.diff(last) == 1).all() else last, False
 
     def _answers(self, out: np.ndarray) -> list[np.ndarray]:
-        answers = []
-        for row, records, ranges in self._picks:
-            if ranges:
-                padded = np.pad(out[:, row], ((0, 0), (0, 1)))
-                answers.append(np.add.reduceat(padded, np.asarray(records), axis=1)[:, ::2])
-            else:
-                answers.append(out[:, row, records])
-        for n, (_, lengths, firsts) in self._sampled.items():
-            answers[n] = np.add.reduceat(answers[n] * lengths, firsts, axis=1)
-        return answers
+        return [pick.answers(out) for pick in self._picks]

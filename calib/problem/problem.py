@@ -11,10 +11,11 @@ import numpy as np
 from calib.data import Dataset, Series, load
 from calib.errors import InputError, listing, located, suggest
 from calib.models import Model, family
-from calib.models.expr import Expr, evaluator, symbol, symbols
+from calib.models.expr import Expr, symbol, symbols
 from calib.models.scope import SUMMARIES
 from calib.problem.clock import Clock
 from calib.problem.noise import read_noise
+from calib.problem.noise_argument import NoiseArgument
 from calib.problem.observed import Observed, input_track, named_series, observe
 from calib.problem.parameters import Parameters
 from calib.problem.probe import Probe, Request
@@ -107,6 +108,24 @@ class Problem:
         """For each observed series, (set, 1) or (1, period); NaN where the noise has no argument."""
         return [argument(values) for argument in self._arguments]
 
+    def pull_back(
+        self,
+        values: np.ndarray,
+        scheme: Scheme,
+        by_mean: Sequence[np.ndarray],
+        by_argument: Sequence[np.ndarray],
+        threads: int = 1,
+    ) -> np.ndarray:
+        """From a cost's slopes in each series' means and noise argument, its gradient as (set, unknown)."""
+        weights = [
+            slope * argument(values) if observed.noise.name == "binomial" else slope
+            for slope, observed, argument in zip(by_mean, self.observed, self._arguments, strict=True)
+        ]
+        gradient = self.curves.pull_back(values, scheme, weights, threads)
+        for slope, argument in zip(by_argument, self._arguments, strict=True):
+            argument.pull_back(values, slope, gradient)
+        return gradient
+
     def __repr__(self) -> str:
         points = sum(int(observed.seen.sum()) for observed in self.observed)
         return f"<Problem: {self.model.name}, {len(self.unknowns)} free parameters, {points} observations>"
@@ -157,32 +176,12 @@ class Problem:
             raise InputError(f"it changes with {listing(moving)}, but may use only parameters.")
         return expression
 
-    def _noise_argument(self, observed: Observed) -> Any:
-        argument = observed.argument
+    def _noise_argument(self, observed: Observed) -> NoiseArgument:
         with located(f"observe.{observed.name}: noise"):
-            if isinstance(argument, Expr):
-                argument = self._of_parameters(argument)
-                free = [name for name in symbols(argument) if name in self.parameters.names]
-                if drifting := [drift.name for drift in self.parameters.drifts if drift.name in free]:
-                    raise InputError(
-                        f"{drifting[0]} drifts, but the noise's argument cannot. Remove its drift."
-                    )
-                run = evaluator([argument])
-                if free and observed.noise.name != "binomial":
-                    return lambda values: run(self.parameters.environment(values))[0][:, None]
-                if free:
-                    raise InputError(
-                        f"n depends on {free[0]}, which is fitted. Give a number or a data series."
-                    )
-                argument = run(self.parameters.fixed)[0]
-            fixed = np.atleast_2d(np.nan if argument is None else argument)
-            if argument is not None:
-                observed.refuse(~(fixed[0] > 0), f"its {observed.noise.argument} is missing or not above 0.")
-            if observed.noise.name == "binomial":
-                observed.refuse(
-                    observed.series.values > fixed[0], "that is more than n. Give the positives among n."
-                )
-        return lambda values: fixed
+            given = observed.argument
+            return NoiseArgument(
+                observed, self._of_parameters(given) if isinstance(given, Expr) else given, self.parameters
+            )
 
     def _check_names_are_used(self) -> None:
         """A name that the fit adds and nothing uses is a typing mistake."""

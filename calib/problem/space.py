@@ -27,6 +27,7 @@ class Space:
         self.least, self.most, self._start = each("lower"), each("upper"), each("start")
         self.periodic = each("periodic").astype(bool)
         self._on_log, self._on_logit = each("scale") == "log", each("scale") == "logit"
+        self._phases, self._logits = np.flatnonzero(self.periodic).tolist(), np.flatnonzero(self._on_logit)
         self.widened = wide & (each("scale") == "linear") & (self.least >= 0) & ~self.periodic
         self._logs = self._on_log | self.widened
         self.linear = ~self._logs & ~self._on_logit
@@ -40,16 +41,15 @@ class Space:
         self.usual = np.array([self._typical(unknown) for unknown in unknowns])
         self.typical = self.usual.copy()  # Objective.focus adjusts this
 
-        groups: dict[str, list[int]] = {}
+        groups: dict[tuple[str, str], list[int]] = {}
         for n, unknown in enumerate(unknowns):
             if unknown.prior:
-                groups.setdefault(unknown.prior.name, []).append(n)
+                groups.setdefault((unknown.prior.name, unknown.scale), []).append(n)
         self._priors = []
-        for columns in groups.values():
+        for (_, scale), columns in groups.items():
             priors: list[Any] = [unknowns[n].prior for n in columns]
-            self._priors.append(
-                (columns, priors[0].family, np.array([prior.arguments for prior in priors]).T)
-            )
+            arguments = tuple(np.array([prior.arguments for prior in priors]).T)
+            self._priors.append((np.array(columns), priors[0].family.density_on(scale), arguments))
         self.has_prior = np.array([unknown.prior is not None for unknown in unknowns], dtype=bool)
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
@@ -58,34 +58,31 @@ class Space:
                 self._logs, np.log(values + self._shift), np.where(self._on_logit, logit(values), values)
             )
 
+    @np.errstate(all="ignore")
     def values(self, x: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            values = np.where(self._logs, np.exp(x) - self._shift, x)
-            values[..., self._on_logit] = expit(x[..., self._on_logit])
-        values = self.wrapped(values) if self.periodic.any() else values
-        return np.clip(values, self.least, self.most, out=values)
+        values = np.where(self._logs, np.exp(x) - self._shift, x)
+        if len(self._logits):
+            values[..., self._logits] = expit(x[..., self._logits])
+        if self.periodic.any():
+            self.wrap(values)
+        return np.minimum(np.maximum(values, self.least, out=values), self.most, out=values)
 
-    def wrapped(self, values: np.ndarray) -> np.ndarray:
-        """With each phase moved by whole turns into its range."""
-        phases, values = [unknown.periodic for unknown in self.unknowns], values.copy()
-        low, high = self.least[phases], self.most[phases]
-        values[..., phases] = low + (values[..., phases] - low) % (high - low)
+    def wrap(self, values: np.ndarray) -> np.ndarray:
+        """Move each phase by whole turns into its range, in place."""
+        for n in self._phases:
+            values[..., n] = self.least[n] + (values[..., n] - self.least[n]) % (self.most[n] - self.least[n])
         return values
 
     def span(self, x: np.ndarray) -> np.ndarray:
         """What counts as a large move in each coordinate."""
         return np.where(self.linear, np.maximum(np.abs(x) * ~self.periodic, self.typical), 1.0)
 
+    @np.errstate(all="ignore")
     def log_prior(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Each unknown's term at x, whose values are given too: a density on its own scale, up to a constant."""
         terms = np.zeros(values.shape)
-        with np.errstate(all="ignore"):
-            for columns, family, arguments in self._priors:
-                v = values[..., columns]
-                stretch = np.where(
-                    self._on_log[columns], v, np.where(self._on_logit[columns], v * (1 - v), 1.0)
-                )
-                terms[..., columns] = family.log_density(v, *arguments) + np.log(stretch)
+        for columns, log_density, arguments in self._priors:
+            terms[..., columns] = log_density(values.take(columns, axis=-1), *arguments)
         return terms
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:

@@ -65,7 +65,7 @@ class Unbounded(Space):
         return super().values(scaled)
 
     def span(self, x: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(np.where(self.linear, self.typical, 1.0), x.shape)
+        return np.where(self.linear, self.typical, np.ones(x.shape))
 
     def log_prior(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
         terms, both, hard, soft = super().log_prior(x, values), self._both, self._hard, self._soft

@@ -1,62 +1,65 @@
 """The loops of a kernel: over blocks of parameter sets, over segments, and over steps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from calib.models.expr import TIME, ZERO, Expr, call, substitute, symbol, total
-from calib.solve.llvm_ir import Writer
+from calib.solve.llvm_ir import Function, Writer
 from calib.solve.steppers import EXPLICIT, adams, rodas, runge_kutta
-from calib.solve.system import SEGMENT_START, System
+from calib.solve.system import SEGMENT_START, System, line_symbols
 
-# `parameters` is (block, column, lane) and `out` is (block, output, record, lane).
-ARGUMENTS = [
-    *(f"i64 %{name}" for name in ("blocks", "width", "segments", "records")),
-    "double %tolerance",
-    *(
-        f"ptr noalias %{name}"
-        for name in ("parameters", "out", "steps", "starts", "lengths", "recorded", "shape", "columns")
-    ),
-]
-STEP, _END, _TOLERANCE, _TRIAL, _BUDGET = map(symbol, ("@h", "@end", "@tolerance", "@trial", "@budget"))
+STEP, END = symbol("@h"), symbol("@end")
+_LENGTH, _TOLERANCE, _TRIAL, _BUDGET = map(symbol, ("@length", "@tolerance", "@trial", "@budget"))
 
 
 class Kernel:
     """The part that all methods share. A method adds `prepare` and `cross`."""
 
+    # `parameters` is (block, column, lane) and `out` is (block, output, record, lane).
+    arguments: tuple[str, ...] = (
+        *(f"i64 %{name}" for name in ("blocks", "width", "segments", "records")),
+        "double %tolerance",
+        *(f"ptr noalias %{name}" for name in ("starts", "lengths", "recorded", "shape", "columns", "steps")),
+        "ptr %tally",
+        "ptr noalias %parameters",
+        "ptr noalias %out",
+    )
+
     def __init__(self, system: System, method: str, lanes: int) -> None:
         self.system, self.method = system, method
-        self.w = Writer(lanes, ARGUMENTS)
+        self.w = Writer(lanes, self.arguments)
         self.y = [symbol(name) for name in system.states] + [
             symbol(f"@sum{n}") for n in range(len(system.sums))
         ]
+        self.initial = substitute(system.initial, {"t": 0.0}) + [ZERO] * len(system.sums)
         self.slots: dict[Expr, str] = {}
 
     def prepare(self) -> list[Expr]:
         """Set up before the first segment; returns what the step loop will compute."""
         raise NotImplementedError
 
-    def cross(self, segment: str, length: str) -> None:
+    def cross(self, segment: str) -> None:
         """Take the states across one segment."""
         raise NotImplementedError
 
-    def text(self) -> str:
-        w, system = self.w, self.system
-        with w.count("%blocks") as block:
-            self.row = w.at("%parameters", block, w.let(f"mul i64 %width, {w.lanes}"))
-            for column, name in enumerate(system.parameters):
-                w.bind(symbol(name), self._parameter(column))
-            self._start()
-            repeated = [*self.prepare(), *system.values]
-            w.hoist(repeated)
-            record = w.slot("i64", "0")
-            with w.count("%segments") as segment:
-                self._enter(segment)
-                length = self._scalar("%lengths", segment)
-                w.bind(_END, w.let(f"fadd {w.real} {w.compute([SEGMENT_START])[0]}, {length}"))
-                self.cross(segment, length)
-                with w.block(repeat=False) as end:
-                    w.leave_unless(w.let(f"icmp ne i64 {w.get('i64', w.at('%recorded', segment))}, 0"), end)
-                    self._record(block, record)
-        return w.text()
+    def compiled(self) -> Function:
+        w = self.w
+        with w.shared("%blocks", "%tally") as self.block:
+            for column, name in enumerate(self.system.parameters):
+                w.bind(symbol(name), w.get(w.real, self.column("%parameters", column)))
+            self.solve()
+        return w.compiled()
+
+    def solve(self) -> None:
+        w = self.w
+        self.start()
+        w.hoist([*self.prepare(), *self.system.values])
+        record = w.slot("i64", "0")
+        with w.count("%segments") as segment:
+            self.enter(segment)
+            self.cross(segment)
+            with self.if_recorded(segment):
+                self._record(w.advance(record, 1))
 
     def declare(self, name: Expr, value: Expr) -> None:
         self.slots[name] = self.w.slot(self.w.real, self.w.compute([value])[0])
@@ -65,53 +68,71 @@ class Kernel:
         for name, slot in self.slots.items():
             self.w.bind(name, self.w.get(self.w.real, slot))
 
-    def assign(self, names: Sequence[Expr], values: Sequence[Expr]) -> None:
-        for name, value in zip(names, self.w.compute(values), strict=True):
+    def assign(self, changes: Mapping[Expr, Expr]) -> None:
+        for name, value in zip(changes, self.w.compute(changes.values()), strict=True):
             self.w.put(self.w.real, value, self.slots[name])
 
-    def _parameter(self, column: str | int) -> str:
-        return self.w.get(self.w.real, self.w.at(self.row, column, self.w.lanes))
+    def column(self, array: str, column: str | int) -> str:
+        """The address of this block's lanes in an array like `parameters`."""
+        w = self.w
+        return w.at(w.at(array, self.block, w.let(f"mul i64 %width, {w.lanes}")), column, w.lanes)
+
+    def output(self, array: str, output: int, record: str) -> str:
+        """The address of this block's lanes in an array like `out`."""
+        w, outputs = self.w, len(self.system.values) + len(self.system.sums)
+        row = w.let(f"add i64 {w.let(f'mul i64 {self.block}, {outputs}')}, {output}")
+        return w.at(array, w.let(f"add i64 {w.let(f'mul i64 {row}, %records')}, {record}"), w.lanes)
+
+    def start(self) -> None:
+        with self.w.block(repeat=False):
+            self.enter("0")
+            for name, value in zip(self.y, self.initial, strict=True):
+                self.declare(name, value)
+
+    def enter(self, segment: str) -> None:
+        """Bind the segment's span and each track's line."""
+        w = self.w
+        w.bind(SEGMENT_START, self._scalar("%starts", segment))
+        w.bind(_LENGTH, self._scalar("%lengths", segment))
+        w.bind(END, w.compute([SEGMENT_START + _LENGTH])[0])
+        for r, track in enumerate(self.system.tracks):
+            line, _ = self.line(r, segment)
+            for name, value in zip(line_symbols(track), w.compute(line), strict=True):
+                w.bind(name, value)
+
+    def line(self, r: int, segment: str) -> tuple[list[Expr], dict[Expr, str]]:
+        """Track r's level and slope as Timeline describes them; and for a drift, its two knots' columns."""
+        w, count = self.w, len(self.system.tracks)
+        a, b, c, d, left, right = (symbol(f"@track{r}:{n}") for n in range(6))
+        for n, name in enumerate((a, b, c, d)):
+            w.bind(name, self._scalar("%shape", segment, 4 * count, 4 * r + n))
+        if self.system.tracks[r] not in self.system.drifts:
+            return [a, c], {}
+        first = w.get("i64", w.at("%columns", segment, count, r))
+        knots = {left: first, right: w.let(f"add i64 {first}, 1")}
+        for name, column in knots.items():
+            w.bind(name, w.get(w.real, self.column("%parameters", column)))
+        return [left + b * (right - left), d * (right - left)], knots
+
+    @contextmanager
+    def if_recorded(self, segment: str) -> Iterator[None]:
+        w = self.w
+        with w.block(repeat=False) as end:
+            w.leave_unless(w.let(f"icmp ne i64 {w.get('i64', w.at('%recorded', segment))}, 0"), end)
+            self.fetch()
+            yield
 
     def _scalar(self, array: str, index: str, stride: int = 1, offset: int = 0) -> str:
         return self.w.spread(self.w.get("double", self.w.at(array, index, stride, offset)))
 
-    def _start(self) -> None:
-        initial = substitute(self.system.initial, {"t": 0.0}) + [ZERO] * len(self.system.sums)
-        with self.w.block(repeat=False):
-            self._enter("0")
-            for name, value in zip(self.y, initial, strict=True):
-                self.declare(name, value)
-
-    def _enter(self, segment: str) -> None:
-        """Bind the segment's start, and each track's line as Timeline describes it."""
-        w, count = self.w, len(self.system.tracks)
-        w.bind(SEGMENT_START, self._scalar("%starts", segment))
-        for r, track in enumerate(self.system.tracks):
-            a, b, c, d, left, right = (symbol(f"@track{r}:{n}") for n in range(6))
-            for n, name in enumerate((a, b, c, d)):
-                w.bind(name, self._scalar("%shape", segment, 4 * count, 4 * r + n))
-            level, slope = a, c
-            if track.endswith(".drift"):
-                column = w.get("i64", w.at("%columns", segment, count, r))
-                w.bind(left, self._parameter(column))
-                w.bind(right, self._parameter(w.let(f"add i64 {column}, 1")))
-                level, slope = left + b * (right - left), d * (right - left)
-            for part, value in zip(("level", "slope"), w.compute([level, slope]), strict=True):
-                w.bind(symbol(f"@{part}:{track}"), value)
-
-    def _record(self, block: str, counter: str) -> None:
+    def _record(self, record: str) -> None:
         w, states = self.w, len(self.system.states)
-        self.fetch()
         # Zero times a state that is infinite or NaN spoils every output, so a failure cannot hide.
         size = total(self.y[:states])
-        outputs = [*substitute(self.system.values, {"t": _END}), *self.y[states:]]
-        record = w.get("i64", counter)
+        outputs = [*substitute(self.system.values, {"t": END}), *self.y[states:]]
         for n, value in enumerate(w.compute(output + (size - size) for output in outputs)):
-            row = w.let(f"add i64 {w.let(f'mul i64 {block}, {len(outputs)}')}, {n}")
-            place = w.let(f"add i64 {w.let(f'mul i64 {row}, %records')}, {record}")
-            w.put(w.real, value, w.at("%out", place, w.lanes))
-        self.assign(self.y[states:], [ZERO] * len(self.system.sums))
-        w.put("i64", w.let(f"add i64 {record}, 1"), counter)
+            w.put(w.real, value, self.output("%out", n, record))
+        self.assign(dict.fromkeys(self.y[states:], ZERO))
 
 
 class FixedStep(Kernel):
@@ -123,17 +144,23 @@ class FixedStep(Kernel):
         )
         return list(self.changes.values())
 
-    def cross(self, segment: str, length: str) -> None:
-        w = self.w
+    def cross(self, segment: str) -> None:
+        with self.steps(segment, self.changes):
+            self.fetch()
+            self.assign(self.changes)
+
+    @contextmanager
+    def steps(self, segment: str, changes: Mapping[Expr, Expr], backwards: bool = False) -> Iterator[None]:
+        """The loop over a segment's steps, in which `changes` will be computed."""
+        w, count, done = self.w, symbol("@steps"), symbol("@done")
         steps = w.get("i64", w.at("%steps", segment))
-        w.bind(STEP, w.let(f"fdiv {w.real} {length}, {w.spread(w.let(f'sitofp i64 {steps} to double'))}"))
-        w.hoist(self.changes.values())
-        with w.count(steps) as step:
-            done = symbol("@done")
+        w.bind(count, w.spread(w.let(f"sitofp i64 {steps} to double")))
+        w.bind(STEP, w.compute([_LENGTH / count])[0])
+        w.hoist(changes.values())
+        with w.count(steps, backwards) as step:
             w.bind(done, w.spread(w.let(f"sitofp i64 {step} to double")))
             w.bind(TIME, w.compute([SEGMENT_START + done * STEP])[0])
-            self.fetch()
-            self.assign(list(self.changes), list(self.changes.values()))
+            yield
 
 
 class Multistep(FixedStep):
@@ -173,7 +200,7 @@ class Adaptive(Kernel):
         for peak in self.peaks:
             self.declare(peak, ZERO)
 
-        self.left = call("if_positive", _BUDGET, _END - TIME, 0)
+        self.left = call("if_positive", _BUDGET, END - TIME, 0)
         h = call("if_positive", self.left, call("min", _TRIAL, self.left), 1)
         new, errors = rodas(self.system, self.y, h)
         sizes = [call("max", call("abs", a), call("abs", b)) for a, b in zip(self.y, new, strict=True)]
@@ -194,23 +221,23 @@ class Adaptive(Kernel):
 
         self.changes = {name: accepted(value, name) for name, value in zip(self.y, new, strict=True)}
         self.changes |= {p: accepted(call("max", p, s), p) for p, s in zip(self.peaks, sizes, strict=False)}
-        self.changes[TIME] = accepted(call("if_positive", self.left - h, TIME + h, _END), TIME)
+        self.changes[TIME] = accepted(call("if_positive", self.left - h, TIME + h, END), TIME)
         trial = call("if_positive", clipped, call("max", trial, _TRIAL), trial)
         self.changes[_TRIAL] = call("if_positive", self.left, trial, _TRIAL)
         self.changes[_BUDGET] = _BUDGET - call("if_positive", self.left, 1, 0)
         return list(self.changes.values())
 
-    def cross(self, segment: str, length: str) -> None:
+    def cross(self, segment: str) -> None:
         w = self.w
-        self.assign([TIME], [SEGMENT_START])
+        self.assign({TIME: SEGMENT_START})
         with w.block(repeat=True) as end:
             self.fetch()
             going = w.let(f"fcmp ogt {w.real} {w.compute([self.left])[0]}, zeroinitializer")
             w.leave_unless(w.intrinsic(f"vector.reduce.or.v{w.lanes}i1", "i1", w.mask, going), end)
-            self.assign(list(self.changes), list(self.changes.values()))
+            self.assign(self.changes)
         with w.block(repeat=False):
             self.fetch()
-            self.assign(self.y[:1], [call("if_positive", _BUDGET, self.y[0], float("nan"))])
+            self.assign({self.y[0]: call("if_positive", _BUDGET, self.y[0], float("nan"))})
 
 
 KERNELS: dict[str, type[Kernel]] = {

@@ -3,13 +3,17 @@
 Only generated names and numbers in hexadecimal are written, so no text of a model reaches the compiler.
 """
 
+import ctypes
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from calib.models.expr import Expr, walk
+from calib.solve.compiler import load
 from calib.solve.lowering import lower
 
+Function = Callable[..., int]
+_C_TYPES = {"i64": ctypes.c_int64, "double": ctypes.c_double, "ptr": ctypes.c_void_p}
 _BINARY = {"add": "fadd contract", "sub": "fsub contract", "mul": "fmul contract", "div": "fdiv"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "round": "rint"}
 _WHOLE = 1.5 * 2**52  # adding this leaves a whole number in the low bits
@@ -19,14 +23,19 @@ class Writer:
     def __init__(self, lanes: int, arguments: Sequence[str]) -> None:
         self.lanes = lanes
         self.real, self.bits, self.mask = (f"<{lanes} x {kind}>" for kind in ("double", "i64", "i1"))
-        self._head = f"define void @kernel({', '.join(arguments)}) nounwind {{"
+        self._arguments = arguments
+        self._result = "0"
         self._slots: list[str] = []
         self._lines: list[str] = []
         self._declared: dict[str, None] = {}
         self._known: dict[Expr, str] = {}
 
-    def text(self) -> str:
-        return "\n".join([*self._declared, self._head, *self._slots, *self._lines, "ret void", "}"])
+    def compiled(self) -> Function:
+        """Takes an array as its address, and releases the GIL while it runs."""
+        head = f"define i64 @kernel({', '.join(self._arguments)}) nounwind {{"
+        text = "\n".join([*self._declared, head, *self._slots, *self._lines, f"ret i64 {self._result}", "}"])
+        kinds = [_C_TYPES[argument.split()[0]] for argument in self._arguments]
+        return ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(load(text))
 
     def do(self, instruction: str) -> None:
         self._lines.append(instruction)
@@ -81,13 +90,32 @@ class Writer:
         self.do(f"br i1 {condition}, label %{label}, label %{end}\n{label}:")
 
     @contextmanager
-    def count(self, limit: str) -> Iterator[str]:
+    def count(self, limit: str, backwards: bool = False) -> Iterator[str]:
         counter = self.slot("i64", "0")
         with self.block(repeat=True) as end:
-            index = self.get("i64", counter)
+            index = self.advance(counter, 1)
             self.leave_unless(self.let(f"icmp slt i64 {index}, {limit}"), end)
-            self.put("i64", self.let(f"add i64 {index}, 1"), counter)
+            yield self.let(f"sub i64 {self.let(f'sub i64 {limit}, 1')}, {index}") if backwards else index
+
+    @contextmanager
+    def shared(self, limit: str, tally: str) -> Iterator[str]:
+        """A loop whose turns go to whichever thread is free.
+
+        `tally` counts the turns begun and those finished, and the function returns the second count.
+        """
+        finished = self.at(tally, 1)
+        with self.block(repeat=True) as end:
+            index = self.let(f"atomicrmw add ptr {tally}, i64 1 monotonic")
+            self.leave_unless(self.let(f"icmp slt i64 {index}, {limit}"), end)
             yield index
+            self.let(f"atomicrmw add ptr {finished}, i64 1 release")
+        self._result = self.let(f"load atomic i64, ptr {finished} acquire, align 8")
+
+    def advance(self, counter: str, by: str | int) -> str:
+        """Add to a whole-number variable; gives its earlier value."""
+        value = self.get("i64", counter)
+        self.put("i64", self.let(f"add i64 {value}, {by}"), counter)
+        return value
 
     def bind(self, name: Expr, value: str) -> None:
         self._known[name] = value

@@ -1,18 +1,15 @@
 """The independent check: the same system through SciPy's adaptive LSODA, one parameter set at a time."""
 
-import ctypes
 import threading
 import warnings
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 from scipy.integrate import odeint
 
 from calib.models.expr import TIME, evaluator, symbol
-from calib.solve.compiler import load
-from calib.solve.llvm_ir import Writer
-from calib.solve.system import SEGMENT_START, System, Timeline
+from calib.solve.llvm_ir import Function, Writer
+from calib.solve.system import SEGMENT_START, System, Timeline, line_symbols
 
 TOLERANCE = 1e-11
 _LOCK = threading.Lock()  # older SciPy keeps LSODA's state in globals
@@ -35,7 +32,7 @@ def reference_path(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """States and sums at each segment's end, NaN after a failure; and the other symbols' values in each."""
     names = [*system.parameters, SEGMENT_START.value]
-    names += [f"@{part}:{track}" for track in system.tracks for part in ("level", "slope")]
+    names += [name.value for track in system.tracks for name in line_symbols(track)]
     lines = timeline.lines(parameters).reshape(len(timeline.starts), -1)
     fixed = np.tile(parameters[: len(system.parameters)], (len(lines), 1))
     context = np.column_stack([fixed, timeline.starts, lines])
@@ -55,7 +52,7 @@ def reference_path(
 
 
 def _integrate(
-    slopes: Callable[[int, int], None],
+    slopes: Function,
     y: np.ndarray,
     timeline: Timeline,
     context: np.ndarray,
@@ -96,10 +93,10 @@ def _integrate(
 
 
 @lru_cache(maxsize=64)
-def _compile(system: System, names: tuple[str, ...]) -> Callable[[int, int], None]:
+def _compile(system: System, names: tuple[str, ...]) -> Function:
     w = Writer(1, ["ptr noalias %given", "ptr noalias %found"])
     for n, name in enumerate([TIME.value, *system.states, *names]):
         w.bind(symbol(name), w.get(w.real, w.at("%given", n)))
     for n, value in enumerate(w.compute([*system.rates, *system.sums])):
         w.put(w.real, value, w.at("%found", n))
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(load(w.text()))
+    return w.compiled()

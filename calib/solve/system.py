@@ -12,9 +12,15 @@ from calib.models.expr import TIME, Expr, substitute, symbol
 SEGMENT_START = symbol("@start")
 
 
+def line_symbols(track: str) -> tuple[Expr, Expr]:
+    """A track's level at a segment's start, and its slope. Model text cannot make names with an @."""
+    return symbol(f"@level:{track}"), symbol(f"@slope:{track}")
+
+
 def line(track: str) -> Expr:
-    """A track's value inside one segment. Model text cannot make names with an @."""
-    return symbol(f"@level:{track}") + symbol(f"@slope:{track}") * (TIME - SEGMENT_START)
+    """A track's value inside one segment."""
+    level, slope = line_symbols(track)
+    return level + slope * (TIME - SEGMENT_START)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,11 @@ class System:
 
     def __hash__(self) -> int:
         return hash(tuple(map(tuple, vars(self).values())))
+
+    @property
+    def drifts(self) -> list[str]:
+        """The tracks whose knots are parameters."""
+        return [track for track in self.tracks if track.endswith(".drift")]
 
     def slopes(self, t: Expr, y: Sequence[Expr]) -> list[Expr]:
         """The rates, then the sums' integrands, at (t, y)."""

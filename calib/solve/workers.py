@@ -6,14 +6,9 @@ can put a core to sleep for longer than the call takes.
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
-
-import numpy as np
-
-T = TypeVar("T")
 
 
 def all_cores() -> int:
@@ -21,30 +16,17 @@ def all_cores() -> int:
 
 
 @cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+def _pool(process: int) -> ThreadPoolExecutor:
     """Keyed by process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(threads)
+    return ThreadPoolExecutor(all_cores())
 
 
-def together(calls: Sequence[Callable[[], None]], threads: int) -> None:
-    """Each thread, this one among them, takes the next call as it comes free."""
-    waiting = iter(calls)
+def together(call: Callable[[], bool], threads: int) -> None:
+    """Run `call` on that many threads until it says that all is done.
 
-    def work() -> None:
-        for call in waiting:
-            call()
-
-    others = [_pool(threads - 1, os.getpid()).submit(work) for _ in range(min(threads, len(calls)) - 1)]
-    try:
-        work()
-    finally:
-        # Also on Ctrl-C: they are writing into the caller's arrays. The wait is too short to sleep through.
-        for other in others:
-            while not (other.cancel() or other.done()):
-                time.sleep(0)
-
-
-@np.errstate(all="ignore")  # a failed solve is a bad point, not news
-def in_pieces(function: Callable[[np.ndarray], T], rows: np.ndarray, most: int) -> list[T]:
-    """`function` of each piece of at most `most` rows, which bounds the memory that it takes."""
-    return [function(piece) for piece in np.array_split(rows, max(1, -(-len(rows) // most)))]
+    A thread that wakes too late finds nothing left, and nobody waits for it; so `call` must keep its arrays alive.
+    """
+    for _ in range(threads - 1):
+        _pool(os.getpid()).submit(call)
+    while not call():
+        time.sleep(0)  # another thread is on its last block
