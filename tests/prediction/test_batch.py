@@ -15,7 +15,7 @@ from calib.errors import InputError
 from calib.methods.target import silent
 from calib.problem.fitfile import FitFile
 from calib.run.batch import batch
-from calib.run.batch_places import Places
+from calib.run.batch.places import Places
 
 distributed = pytest.importorskip("distributed")
 

@@ -14,10 +14,10 @@ from calib.errors import InputError, located
 from calib.methods.target import Progress, silent
 from calib.problem import Problem
 from calib.problem.objective import Effort
-from calib.run.chains import run_chains
-from calib.run.checkpoint import NAME as CHECKPOINT
+from calib.run.fitting.chains import run_chains
+from calib.run.fitting.checkpoint import NAME as CHECKPOINT
+from calib.run.fitting.gather import gather
 from calib.run.folder import Folder
-from calib.run.gather import gather
 from calib.run.job import Job, worker_count
 from calib.run.result import Result
 

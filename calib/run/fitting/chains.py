@@ -9,9 +9,9 @@ from calib.analysis.sampling import sample
 from calib.errors import located
 from calib.methods.target import Progress, State
 from calib.problem.objective import Effort
-from calib.run.checkpoint import Checkpoint
+from calib.run.fitting.checkpoint import Checkpoint
+from calib.run.fitting.gather import gather
 from calib.run.folder import Folder
-from calib.run.gather import gather
 from calib.run.job import Job
 from calib.run.result import Result
 

@@ -1,29 +1,25 @@
-"""Runs one fit file for many places, into a folder for each, with a summary."""
+"""Which places of a batch are done, and the summary of them."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import Field
 
-from calib.errors import InputError, located
-from calib.methods.target import Progress, silent
-from calib.problem.fitfile import FitFile
+from calib.errors import InputError
+from calib.methods.target import Progress
 from calib.report.batch_page import FAILED, NOT_RUN, batch_page, batch_text
 from calib.report.style import styled
 from calib.report.text import csv_text
-from calib.run.batch_cluster import Outcome, connected, outcomes, require_dask
-from calib.run.batch_places import Places
+from calib.run.batch.cluster import Outcome
+from calib.run.batch.places import Places
 from calib.run.folder import Folder
-from calib.run.job import Job, settings_from, worker_count
-from calib.schema import Table
+from calib.run.job import Job
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,14 +37,6 @@ _COLUMNS = [
     "folder",
     "error",
 ]
-
-
-class BatchSpec(Table):
-    """The [batch] table."""
-
-    places: list[str | int] | str | None = None
-    population: str | bool = True
-    wait: float = Field(default=600, gt=0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,63 +65,7 @@ class Batch:
         return batch_text(self.title, self.rows, self.kept)
 
 
-def batch(
-    fit: str | Path,
-    places: str | Iterable[str | int] | None = None,
-    *,
-    out: str | Path | None = None,
-    scheduler: Any = None,
-    method: str | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    set: Iterable[str] = (),
-    progress: Progress | None = None,
-) -> Batch:
-    """Fit a fit file to each place of its data. Places that `out` already holds are not fitted again.
-
-    places     "all", or names, IBGE codes or states
-    out        the folder to write; by default reports/NAME
-    scheduler  the address of a Dask scheduler, or a Client; by default, processes on this machine
-    workers    how many such processes; one for each core by default
-    The other arguments are those of `fit`.
-    """
-    require_dask()
-    if scheduler is not None and workers is not None:
-        raise InputError(
-            "workers sets the size of a local cluster, but a scheduler has its own. Leave one out."
-        )
-    progress, count = progress or silent, worker_count(workers)
-    file = FitFile.read(fit, set)
-    with located(file.path.name):
-        with located("[batch]"):
-            spec = BatchSpec(**file.spec.batch)
-        source = Places(
-            file, settings_from(file.spec.fit, {"method": method, "seed": seed}), spec.population, progress
-        )
-    asked = places or spec.places or []
-    chosen = source.chosen([asked] if isinstance(asked, str) else map(str, asked))
-
-    with Folder.open(out or Path("reports") / file.name) as folder:
-        folder.check(["summary.csv", "index.html"])
-        ledger = _Ledger(source, folder, file.spec.title or file.name)
-        missing = ledger.survey(chosen, progress)
-        try:
-            if missing:
-                progress("starting the workers", 0.0)
-                with connected(scheduler, min(count, len(missing))) as client:
-                    for done, (place, outcome) in enumerate(
-                        outcomes(client, ledger.jobs(missing), spec.wait), 1
-                    ):
-                        ledger.record(place, outcome)
-                        progress(f"{done} of {len(missing)}: {place}", done / len(missing))
-        except BaseException:
-            if ledger.fitted:
-                ledger.write()
-            raise
-        return ledger.write()
-
-
-class _Ledger:
+class Ledger:
     """Each place's row. A place's folder is the only record that it is done, so a killed run loses nothing."""
 
     def __init__(self, source: Places, folder: Folder, title: str) -> None:

@@ -1,11 +1,10 @@
-"""Runs a forecast: a fit to the newest data, carried forward, and the same from past origins."""
+"""The [forecast] table, and the fits that it calls for: one to the newest data, and one at each past origin."""
 
 import tomllib
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -17,14 +16,12 @@ from calib.analysis.history import carried_on, fitted_part, known_by, part
 from calib.analysis.scores import INTERVALS, MEDIAN
 from calib.data import Dataset, Series
 from calib.data.text import counted
-from calib.errors import InputError, listing, located, suggest
+from calib.errors import InputError, listing, suggest
 from calib.files import read_toml
 from calib.methods.target import Progress, silent
-from calib.problem import Problem
 from calib.problem.data_tables import read_data
 from calib.run.fitting import run
-from calib.run.folder import Folder
-from calib.run.forecast_result import Forecast
+from calib.run.forecasting.result import Forecast
 from calib.run.job import Job
 from calib.run.result import Result
 from calib.schema import Table
@@ -43,48 +40,8 @@ class ForecastSpec(Table):
     series: str | None = None
 
 
-def forecast(
-    problem: Problem | str | Path,
-    horizon: int | None = None,
-    *,
-    method: str | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    out: str | Path | None = None,
-    set: Iterable[str] = (),
-    progress: Progress | None = None,
-    **options: Any,
-) -> Forecast:
-    """Forecast `horizon` periods from a Problem, a fit file, a fit that ships, or a result folder.
-
-    backtest    also refit at this many past origins, and score the forecasts made there
-    incomplete  leave out this many of the newest periods, and forecast them too
-    window      fit only this many periods before each origin
-    history     how many periods the first origin of a backtest knows
-    series      the observed series that counts the periods and is scored; by default the first
-    The other arguments are those of `fit`.
-    """
-    progress = progress or silent
-    job = Job.of(problem, set, {"method": method, "seed": seed}, progress)
-    if job.file and job.name == "fit":  # a result folder goes by its own name
-        job = replace(job, name=job.file.path.resolve().parent.name)
-    given = {key: value for key, value in {"horizon": horizon, **options}.items() if value is not None}
-    with located("[forecast]"):
-        plan = _Plan.of(job, ForecastSpec(**(job.file.spec.forecast if job.file else {}) | given), workers)
-    with ExitStack() as stack:
-        folder = stack.enter_context(Folder.open(out)) if out is not None else None
-        if folder:
-            Forecast.check(folder)
-        places = [job.file.path.parent] if job.file else []
-        made = plan.run([*places, *([folder.path] if folder else [])], progress)
-        if folder:
-            progress("writing the report", 1.0)
-            made.write(folder)
-    return made
-
-
 @dataclass(frozen=True)
-class _Plan:
+class Plan:
     """`data` still have their gaps; `series` is the one that leads, without its incomplete periods."""
 
     job: Job
@@ -97,7 +54,7 @@ class _Plan:
     origins: list[int]
 
     @classmethod
-    def of(cls, job: Job, spec: ForecastSpec, workers: int | None) -> "_Plan":
+    def of(cls, job: Job, spec: ForecastSpec, workers: int | None) -> "Plan":
         if spec.horizon is None:
             raise InputError("no horizon is given. Say how many periods to forecast, as in --horizon 12.")
         data, gaps = job.problem.data, {}

@@ -1,0 +1,81 @@
+"""Runs one fit file for many places, into a folder for each, with a summary."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from calib.errors import InputError, located
+from calib.methods.target import Progress, silent
+from calib.problem.fitfile import FitFile
+from calib.run.batch.cluster import connected, outcomes, require_dask
+from calib.run.batch.ledger import Batch, Ledger
+from calib.run.batch.places import Places
+from calib.run.folder import Folder
+from calib.run.job import settings_from, worker_count
+from calib.schema import Table
+
+
+class BatchSpec(Table):
+    """The [batch] table."""
+
+    places: list[str | int] | str | None = None
+    population: str | bool = True
+    wait: float = Field(default=600, gt=0)
+
+
+def batch(
+    fit: str | Path,
+    places: str | Iterable[str | int] | None = None,
+    *,
+    out: str | Path | None = None,
+    scheduler: Any = None,
+    method: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    set: Iterable[str] = (),
+    progress: Progress | None = None,
+) -> Batch:
+    """Fit a fit file to each place of its data. Places that `out` already holds are not fitted again.
+
+    places     "all", or names, IBGE codes or states
+    out        the folder to write; by default reports/NAME
+    scheduler  the address of a Dask scheduler, or a Client; by default, processes on this machine
+    workers    how many such processes; one for each core by default
+    The other arguments are those of `fit`.
+    """
+    require_dask()
+    if scheduler is not None and workers is not None:
+        raise InputError(
+            "workers sets the size of a local cluster, but a scheduler has its own. Leave one out."
+        )
+    progress, count = progress or silent, worker_count(workers)
+    file = FitFile.read(fit, set)
+    with located(file.path.name):
+        with located("[batch]"):
+            spec = BatchSpec(**file.spec.batch)
+        source = Places(
+            file, settings_from(file.spec.fit, {"method": method, "seed": seed}), spec.population, progress
+        )
+    asked = places or spec.places or []
+    chosen = source.chosen([asked] if isinstance(asked, str) else map(str, asked))
+
+    with Folder.open(out or Path("reports") / file.name) as folder:
+        folder.check(["summary.csv", "index.html"])
+        ledger = Ledger(source, folder, file.spec.title or file.name)
+        missing = ledger.survey(chosen, progress)
+        try:
+            if missing:
+                progress("starting the workers", 0.0)
+                with connected(scheduler, min(count, len(missing))) as client:
+                    for done, (place, outcome) in enumerate(
+                        outcomes(client, ledger.jobs(missing), spec.wait), 1
+                    ):
+                        ledger.record(place, outcome)
+                        progress(f"{done} of {len(missing)}: {place}", done / len(missing))
+        except BaseException:
+            if ledger.fitted:
+                ledger.write()
+            raise
+        return ledger.write()
