@@ -1,7 +1,7 @@
 """Ranks fits of the same data: AICc and BIC for point fits, PSIS-LOO (Vehtari et al. 2017) for posteriors."""
 
-import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -11,13 +11,16 @@ import numpy as np
 from calib.analysis.identifiability import name_list
 from calib.analysis.quality import Fitted, check_residuals
 from calib.errors import InputError, listing
+from calib.methods.diagnostics import arviz, for_arviz
 
 BACKTEST = "To test a model on data that it has not seen: calib forecast FIT --horizon N --backtest 40."
+_STILL = 1e-3  # a log-likelihood that varies less than this among the draws
+_LEAST_DRAWS = 25  # a fifth of them is the tail, which needs 5
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`summary` is its result.json; `draws` are its ArviZ groups, after MCMC."""
+    """`summary` is its result.json; `draws` are the groups of its posterior.nc, after MCMC."""
 
     name: str
     summary: Mapping[str, Any]
@@ -27,6 +30,12 @@ class Candidate:
 
 def ranking(candidates: Sequence[Candidate]) -> dict[str, Any]:
     """compare.json: the criterion, a row for each candidate with the best first, and what to make of them."""
+    for candidate in candidates:
+        if candidate.summary["estimate"] == "prior":
+            raise InputError(
+                f"{candidate.name} sampled only the prior, so it was not fitted to the data. "
+                "Leave it out, or fit it without fit.mcmc.prior_only."
+            )
     for one, other in combinations(candidates, 2):
         _check_comparable(one, other)
     posterior = candidates[0].draws is not None
@@ -104,9 +113,8 @@ def _by_aicc(candidates: Sequence[Candidate]) -> tuple[list[dict[str, Any]], lis
             raise InputError(
                 f"{candidate.name} has no finite likelihood, so it cannot be ranked. Leave it out."
             )
-        k = quality["free"] + any(
-            fit.observed.least_squares for fit in candidate.fits
-        )  # its sd is fitted too
+        fitted_sd = any(fit.observed.least_squares for fit in candidate.fits)
+        k = quality["free"] + fitted_sd
         bic = k * np.log(quality["n"]) - 2 * quality["log_likelihood"]
         rows.append(
             _row(candidate) | {key: quality[key] for key in ("log_likelihood", "aicc")} | {"bic": bic}
@@ -150,18 +158,31 @@ def _by_loo(candidates: Sequence[Candidate]) -> tuple[list[dict[str, Any]], list
 
 def _loo(candidate: Candidate) -> tuple[np.ndarray, float, int]:
     """Each point's log predictive density, the effective number of parameters, and how many points are suspect."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # ArviZ's own on Pareto k, which the ranking words itself
-        import arviz
+    import xarray
 
-        names = sorted(candidate.draws["log_likelihood"].data_vars)
-        parts = [arviz.loo(candidate.draws, var_name=name, pointwise=True) for name in names]
-    pointwise, effective = ("elpd_i", "p") if hasattr(parts[0], "elpd_i") else ("loo_i", "p_loo")  # 1.x, 0.23
-    return (
-        np.concatenate([np.ravel(getattr(part, pointwise)) for part in parts]),
-        float(sum(getattr(part, effective) for part in parts)),
-        sum(int((np.ravel(part.pareto_k) > part.good_k).sum()) for part in parts),
-    )
+    groups = candidate.draws
+    terms = np.concatenate([term.to_numpy() for _, term in sorted(groups["log_likelihood"].items())], axis=2)
+    pointwise = terms.mean(axis=(0, 1), dtype=float)
+    # A point that no parameter moves has no tail to smooth: ArviZ 0.23 would call it suspect, and 1.x raise.
+    if not (moved := np.ptp(terms, axis=(0, 1)) > _STILL).any():
+        return pointwise, 0.0, 0
+    likelihood = xarray.Dataset({"y": (("chain", "draw", "point"), terms[..., moved])})
+    count, found = terms[..., 0].size, None
+    if count >= _LEAST_DRAWS:
+        with arviz() as az, suppress(ValueError):  # from 1.x, for a tail of one repeated draw
+            found = az.loo(
+                for_arviz({"posterior": groups["posterior"], "log_likelihood": likelihood}), pointwise=True
+            )
+    if found is None:
+        raise InputError(
+            f"{candidate.name} has too few different values in its {count:,} draws for PSIS-LOO. "
+            "Let its fit go on, with more fit.mcmc.draws and --resume."
+        )
+    each, effective = (
+        (found.elpd_i, found.p) if hasattr(found, "elpd_i") else (found.loo_i, found.p_loo)
+    )  # 1.x, 0.23
+    pointwise[moved] = each
+    return pointwise, float(effective), int((found.pareto_k > found.good_k).sum())
 
 
 def _doubts(candidates: Sequence[Candidate]) -> list[str]:

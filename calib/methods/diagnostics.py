@@ -1,6 +1,8 @@
 """Whether chains have converged, by ArviZ 0.23 or 1.x (Vehtari and others 2021)."""
 
 import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +10,33 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.01
+# A user's arvizrc or rcParams must not change what we report. Each version knows one of these.
+_SETTINGS = {"stats.ic_scale": "log", "data.sample_dims": ["chain", "draw"]}
 
 
-def arviz() -> Any:
+@contextmanager
+def arviz() -> Iterator[Any]:
+    """ArviZ, with its warnings off: callers word those themselves."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # 0.23 announces 1.x on import
-        import arviz
+        warnings.simplefilter("ignore")
+        try:
+            import arviz as az
+        except OSError:  # importing 0.23 writes a daily stamp, and processes that start together race for it
+            import arviz as az
+        with az.rc_context({key: value for key, value in _SETTINGS.items() if key in az.rcParams}):
+            yield az
 
-    return arviz
+
+def for_arviz(groups: Mapping[str, Any]) -> Any:
+    """Named xarray Datasets, as an InferenceData for 0.23 or a DataTree for 1.x."""
+    import xarray
+
+    with arviz() as az:
+        return (
+            az.InferenceData(**groups)
+            if az.__version__.startswith("0.")
+            else xarray.DataTree.from_dict(groups)
+        )
 
 
 @dataclass(frozen=True)
@@ -34,12 +55,11 @@ class Diagnostics:
 
 
 def diagnose(draws: np.ndarray, divergent: np.ndarray) -> Diagnostics:
-    """`draws` is (chain, draw, coordinate). A coordinate that never moved gets NaN."""
+    """`draws` is (chain, draw, coordinate). A coordinate that never moved gets an R-hat of NaN."""
     import xarray
 
-    az, data = arviz(), xarray.Dataset({"x": (("chain", "draw", "coordinate"), draws)})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    data = xarray.Dataset({"x": (("chain", "draw", "coordinate"), draws)})
+    with arviz() as az:
         r_hat = az.rhat(data, method="rank")["x"].to_numpy()
         sizes = [
             az.ess(data, method="bulk"),

@@ -93,5 +93,5 @@ def _candidate(name: str, source: Source) -> Candidate:
         except (KeyError, ValueError, IndexError):
             raise InputError("its files do not agree with each other. Fit it again.") from None
         return Candidate(
-            name, result.summary, fits, result.to_arviz() if "posterior" in result.summary else None
+            name, result.summary, fits, result.groups() if "posterior" in result.summary else None
         )

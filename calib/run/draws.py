@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.analysis.posterior import Sampled
 from calib.analysis.predictive import pointwise
-from calib.methods.diagnostics import arviz
+from calib.errors import InputError
 
 _MOST_CELLS = 20_000_000  # beyond this the pointwise log-likelihood keeps only some of the draws
 
@@ -44,14 +44,16 @@ def netcdf(estimate: Sampled) -> bytes:
         return path.read_bytes()
 
 
-def to_arviz(content: bytes) -> Any:
+def read_groups(content: bytes) -> dict[str, Any]:
+    """Each group as an xarray Dataset, in memory."""
     import xarray
 
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "posterior.nc").write_bytes(content)
-        with xarray.open_datatree(path, engine="h5netcdf") as tree:
-            tree.load()
-    az = arviz()
-    if az.__version__.startswith("0."):
-        return az.InferenceData(**{name: group.to_dataset() for name, group in tree.children.items()})
-    return tree
+        try:
+            with xarray.open_datatree(path, engine="h5netcdf") as tree:
+                return {name: group.to_dataset().load() for name, group in tree.children.items()}
+        except OSError as error:
+            raise InputError(
+                f"posterior.nc is damaged ({error}). Copy it again, or repeat the fit with --resume."
+            ) from None

@@ -160,13 +160,14 @@ class Result:
         """
         from calib.analysis.approximation import normal_draws
         from calib.analysis.optimum import optimum_at
+        from calib.run.draws import variable
 
         names, rng = self.problem.parameters.names, np.random.default_rng(seed)
         if not names:
             return np.empty((count, 0))
         if "posterior.nc" in self._files:
-            posterior = self.to_arviz()["posterior"]
-            chains = np.stack([posterior[name].to_numpy() for name in names], axis=-1)
+            posterior = self.groups()["posterior"]
+            chains = np.stack([posterior[variable(name)].to_numpy() for name in names], axis=-1)
             if "modes" in self.summary:
                 chains = chains[np.array(self.summary["modes"][0]["chains"]) - 1]
             flat = np.concatenate(chains)
@@ -177,11 +178,17 @@ class Result:
 
     def to_arviz(self) -> Any:
         """The draws, as the installed ArviZ holds them."""
-        from calib.run.draws import to_arviz
+        from calib.methods.diagnostics import for_arviz
+
+        return for_arviz(self.groups())
+
+    def groups(self) -> dict[str, Any]:
+        """The groups of posterior.nc, as xarray Datasets."""
+        from calib.run.draws import read_groups
 
         if "posterior.nc" not in self._files:
             raise InputError('this result has no draws. Fit with method="mcmc", and let it pass its warm-up.')
-        return to_arviz(self._files["posterior.nc"])
+        return read_groups(self._files["posterior.nc"])
 
     def __repr__(self) -> str:
         return terminal.fit_summary(self.summary)

@@ -1,4 +1,6 @@
+import builtins
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from scipy import stats
 
 import calib
+from calib.methods.diagnostics import arviz
 from calib.run.compare import compare
 
 SEIR = """
@@ -118,6 +121,63 @@ def test_psis_loo_equals_leaving_each_point_out(tmp_path):
     assert comparison.table().loc["line", "elpd_loo"] == pytest.approx(exact, abs=0.3)
     with pytest.raises(calib.InputError, match="no criterion covers both"):
         compare([results["line"], calib.fit(problem("a", "b"), "lm")])
+
+
+@pytest.fixture(scope="module")
+def sampled():
+    """Short runs on a line whose start is known, so that its first point has one likelihood in every draw."""
+    line = calib.Model(parameters={"a": 5, "draw": 0}, initial={"y": "a"}, equations={"y": "draw"})
+    t = np.arange(12.0)
+    data = pd.DataFrame({"time": t, "y": 5 + 0.4 * t + np.random.default_rng(0).normal(size=12)})
+
+    @cache
+    def run(name, **options):
+        observe, free = {"y": {"value": "y", "noise": "normal(1)"}}, {name: {"prior": "normal(0, 10)"}}
+        mcmc = {"draws": 100, "warmup": 50} | options
+        return calib.fit(calib.Problem(line, data, observe, free), "mcmc", workers=1, mcmc=mcmc)
+
+    return run
+
+
+def test_psis_loo_takes_a_point_that_no_parameter_moves_and_ignores_arvizs_settings(sampled):
+    results = {"flat": sampled("a"), "rising": sampled("draw")}
+    with arviz() as az:
+        known = {"stats.ic_scale": "deviance", "data.sample_dims": ["sample"]}
+        settings = {key: value for key, value in known.items() if key in az.rcParams}
+    with az.rc_context(settings):
+        table = compare(results).table()
+    assert list(table.index) == ["rising", "flat"] and table.loc["rising", "high_pareto_k"] == 0
+    within = stats.norm.logpdf(results["rising"].fitted["residual"]).sum()
+    assert within - 2 < table.loc["rising", "elpd_loo"] < within
+
+
+def test_runs_that_psis_loo_cannot_rank_are_refused(sampled):
+    for other, message in (
+        (sampled("a", prior_only=True, draws=8), "only the prior"),
+        (sampled("a", draws=8, chains=2), "16 draws"),
+    ):
+        with pytest.raises(calib.InputError, match=message):
+            compare([sampled("a"), other])
+
+
+def test_stored_draws_keep_their_names_and_damage_to_them_is_explained(sampled):
+    result = sampled("draw")
+    assert np.median(result.draws()) == pytest.approx(result.values["draw"], abs=0.02)
+    with pytest.raises(calib.InputError, match=r"posterior\.nc is damaged"):
+        calib.Result(result.summary, {"posterior.nc": b"\x89HDF\r\n\x1a\n"}).to_arviz()
+
+
+def test_arviz_is_imported_again_after_losing_the_race_for_its_daily_stamp(monkeypatch):
+    real, failures = builtins.__import__, [FileNotFoundError("daily_warning.tmp")]
+
+    def racing(name, *arguments, **options):
+        if name == "arviz" and failures:
+            raise failures.pop()
+        return real(name, *arguments, **options)
+
+    monkeypatch.setattr(builtins, "__import__", racing)
+    with arviz() as az:
+        assert az.__name__ == "arviz" and not failures
 
 
 def test_the_documented_commands_run(cli, documented):
