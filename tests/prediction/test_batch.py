@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from calib.errors import InputError
 from calib.methods.target import silent
 from calib.problem.fitfile import FitFile
 from calib.run.batch import batch
+from calib.run.batch.cluster import outcomes
 from calib.run.batch.places import Places
 
 distributed = pytest.importorskip("distributed")
@@ -82,7 +84,7 @@ def test_each_place_is_fitted_with_its_own_population_and_a_failure_is_a_row(loc
         assert (folder / "out" / name / "report.html").is_file()
 
 
-def test_a_rerun_does_only_what_is_missing_or_changed(local, tmp_path):
+def test_a_rerun_does_only_what_is_missing_or_changed(local, client, tmp_path):
     shutil.copytree(local[0], tmp_path, dirs_exist_ok=True)
     out = tmp_path / "out"
     (out / "beira/report.html").unlink()
@@ -90,15 +92,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(local, tmp_path):
     table.loc[(table["place"] == "Dunas") & (table["time"] == 9), "cases"] += 1
     table.to_csv(tmp_path / "towns.csv", index=False)
     before = {path: path.stat().st_mtime_ns for path in out.glob("*/result.json")}
-    with distributed.Client(
-        n_workers=1,
-        threads_per_worker=2,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-    ) as client:
-        again = batch(tmp_path / "towns.toml", ["beira,dunas", "agua fria"], out=out, scheduler=client)
+    again = batch(tmp_path / "towns.toml", pd.Series(["beira,dunas", "agua fria"]), out=out, scheduler=client)
     assert {path.parent.name for path in before if path.stat().st_mtime_ns != before[path]} == {
         "beira",
         "dunas",
@@ -169,6 +163,46 @@ def test_a_cluster_gives_the_same_results_when_a_worker_is_killed(local, tmp_pat
             for root in (tmp_path, folder)
         )
         assert ours == theirs
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(n_workers=1, threads_per_worker=2, set_as_default=False, **options) as client:
+        yield client
+
+
+def stand_ins(monkeypatch, work, *names):
+    """Jobs whose fit is `work(name)`."""
+    monkeypatch.setattr("calib.run.batch.cluster.fit_place", lambda name, data, version: work(name))
+    return [(name, SimpleNamespace(fit_toml=name, problem=SimpleNamespace(data=None))) for name in names]
+
+
+def test_a_place_blamed_for_a_dead_worker_is_tried_alone_and_a_timeout_is_a_failure(
+    client, monkeypatch, tmp_path
+):
+    def work(name):
+        if name == "late":
+            raise TimeoutError("the disk")
+        if name == "guilty" or not (tmp_path / name).exists():
+            (tmp_path / name).touch()
+            raise distributed.KilledWorker(name, SimpleNamespace(address="a worker"), 3)
+        return {}
+
+    found = dict(outcomes(client, stand_ins(monkeypatch, work, "guilty", "beside", "late"), 5))
+    assert (found["beside"], found["late"]) == ({}, "TimeoutError: the disk")
+    assert "died on every try" in found["guilty"]
+
+
+def test_a_stopped_batch_leaves_no_work_on_the_users_client(client, monkeypatch):
+    def jobs():
+        yield from stand_ins(monkeypatch, str, "a", "b")
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as held:  # as a notebook holds the traceback
+        list(outcomes(client, jobs(), 5))
+    client.nthreads()  # releases are queued on the client's loop, ahead of this call
+    assert held.tb and not client.futures
 
 
 def test_a_scheduler_without_workers_is_given_up(local, tmp_path):

@@ -27,7 +27,7 @@ class BatchSpec(Table):
 
 def batch(
     fit: str | Path,
-    places: str | Iterable[str | int] | None = None,
+    places: str | int | Iterable[str | int] | None = None,
     *,
     out: str | Path | None = None,
     scheduler: Any = None,
@@ -58,8 +58,7 @@ def batch(
         source = Places(
             file, settings_from(file.spec.fit, {"method": method, "seed": seed}), spec.population, progress
         )
-    asked = places or spec.places or []
-    chosen = source.chosen([asked] if isinstance(asked, str) else map(str, asked))
+    chosen = source.chosen(_listed(places) or _listed(spec.places))
 
     with Folder.open(out or Path("reports") / file.name) as folder:
         folder.check(["summary.csv", "index.html"])
@@ -79,3 +78,9 @@ def batch(
                 ledger.write()
             raise
         return ledger.write()
+
+
+def _listed(places: str | int | Iterable[str | int] | None) -> list[str]:
+    if isinstance(places, Iterable) and not isinstance(places, str):
+        return list(map(str, places))
+    return [str(places)] if places else []
