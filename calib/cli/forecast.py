@@ -35,10 +35,10 @@ def forecast(
     """
     from calib.problem.fitfile import find_fit
     from calib.run import forecasting
+    from calib.run.folder import result_folder
 
     path = find_fit(fit)
-    in_result = path.name == "fit.toml" and path.with_name("result.json").is_file()
-    folder = out or (path.parent if in_result else Path("reports") / path.stem)
+    folder = out or result_folder(path) or Path("reports") / path.stem
     with progress_bar() as progress:
         made = forecasting.forecast(
             fit,

@@ -31,12 +31,13 @@ def simulate(
 
     Example: calib simulate studies/levy --set simulate.scenarios.cleared.k=4
     """
-    from calib.problem.fitfile import FitFile
+    from calib.problem.fitfile import find_fit
     from calib.run import simulation
+    from calib.run.folder import result_folder
 
-    file = FitFile.read(fit, changes or ())
-    fitted = result or simulation.result_folder(file)
-    folder = out or (fitted / "simulation" if fitted else Path("reports") / f"{file.name}-simulation")
+    path = find_fit(fit)
+    fitted = result or result_folder(path)
+    folder = out or (fitted / "simulation" if fitted else Path("reports") / f"{path.stem}-simulation")
     with progress_bar() as progress:
         done = simulation.simulate(fit, result, set=changes or (), progress=progress)
         progress("writing the page", 1.0)

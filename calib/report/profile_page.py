@@ -24,7 +24,7 @@ def profile_rows(profiles: Sequence[Profile]) -> list[list[str]]:
     return rows
 
 
-def profile_page(title: str, profiles: Sequence[Profile], warnings: Sequence[str]) -> Page:
+def profile_page(title: str, profiles: Sequence[Profile], warnings: Sequence[str], fit_report: str) -> Page:
     page = Page(title, "Profile likelihoods")
     page.bullets(warnings, warning=True)
     page.text(
@@ -39,6 +39,7 @@ def profile_page(title: str, profiles: Sequence[Profile], warnings: Sequence[str
         "Loss of log-likelihood. The interval is where it is below the dashed line.",
     )
     page.table(HEADER, profile_rows(profiles), "lrrrl")
+    page.table(["file", "holds"], [[(fit_report, fit_report), "the fit that was profiled"]], "ll")
     return page
 
 

@@ -52,7 +52,9 @@ class Comparison:
             page = compare_page(self.summary, self.candidates).files("compare.html")
         table = csv_text(list(rows[0]), (list(row.values()) for row in rows))
         with Folder.open(folder) as opened:
-            opened.write({**page, "compare.csv": table, "compare.json": json_text(self.summary)}, keep=True)
+            opened.write(
+                {**page, "compare.csv": table, "compare.json": json_text(self.summary)}, keep=opened.owned()
+            )
         return Path(folder)
 
     def __repr__(self) -> str:

@@ -7,8 +7,9 @@ A run that dies before that rename changes nothing, and whoever opens the folder
 import json
 import math
 import os
+import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,9 @@ from calib.files import write_atomically
 
 _INDEX = ".files"  # what calib wrote here, and so may replace
 _RESULT_FILES = ("result.json", "report.html", "fitted.csv", "fit.toml", "data.csv", "posterior.nc")
+_RESULT_FIGURE = re.compile(
+    r"(fit|shares|states|drift|residuals-\w+|prior-posterior|correlations|traces|infections)(-\d+)?\.(png|svg)"
+)
 
 
 def plain(value: Any) -> Any:
@@ -36,6 +40,12 @@ def plain(value: Any) -> Any:
 
 def json_text(value: Any) -> str:
     return json.dumps(plain(value), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def result_folder(fit_file: Path) -> Path | None:
+    """The result that this fit file is part of, if any."""
+    inside = fit_file.name == "fit.toml" and fit_file.with_name("result.json").is_file()
+    return fit_file.parent if inside else None
 
 
 class Folder:
@@ -70,6 +80,12 @@ class Folder:
                 with suppress(OSError):
                     folder.path.rmdir()
 
+    def summary(self) -> dict[str, Any]:
+        """result.json, or nothing where there is none that can be read."""
+        with suppress(OSError, ValueError, TypeError):
+            return dict(json.loads((self.path / "result.json").read_bytes()))
+        return {}
+
     def owned(self) -> list[str]:
         with suppress(OSError, ValueError):
             names = json.loads((self.path / _INDEX).read_bytes())
@@ -77,13 +93,17 @@ class Folder:
                 name for name in names if (self.path / name).resolve().is_relative_to(self.path.resolve())
             ]
         # Copying a folder often drops its hidden files.
-        with suppress(OSError, ValueError, TypeError, KeyError):
-            if json.loads((self.path / "result.json").read_bytes())["versions"]["calib"]:
-                figures = [f"figures/{path.name}" for path in self.path.glob("figures/*.[ps][nv]g")]
+        with suppress(TypeError, KeyError):
+            if self.summary()["versions"]["calib"]:
+                figures = [
+                    f"figures/{p.name}"
+                    for p in self.path.glob("figures/*")
+                    if _RESULT_FIGURE.fullmatch(p.name)
+                ]
                 return [name for name in (*_RESULT_FILES, *figures) if (self.path / name).is_file()]
         return []
 
-    def check(self, names: Any = _RESULT_FILES) -> None:
+    def check(self, names: Iterable[str] = _RESULT_FILES) -> None:
         """Refuse to overwrite a file that calib did not write."""
         owned = set(self.owned())
         if taken := [name for name in names if name not in owned and (self.path / name).exists()]:
@@ -92,13 +112,14 @@ class Folder:
                 "Choose an empty folder with --out."
             )
 
-    def write(self, files: Mapping[str, bytes | str], keep: bool = False) -> None:
-        """The earlier run's other files go, unless `keep`."""
+    def write(self, files: Mapping[str, bytes | str], keep: Iterable[str] = ()) -> None:
+        """What calib wrote here earlier goes, but for the files named in `keep`."""
+        self._finish()  # Ctrl-C may have cut the last write short
         self.check(files)
         staging = self.path / ".staging"
         shutil.rmtree(staging, ignore_errors=True)
         try:
-            index = json.dumps(sorted({*files, *(self.owned() if keep else ())}))
+            index = json.dumps(sorted({*files, *keep}))
             for name, content in {**files, _INDEX: index}.items():
                 write_atomically(staging / name, content)
             staging.rename(self.path / ".commit")
@@ -120,6 +141,8 @@ class Folder:
             names = json.loads((commit / _INDEX).read_bytes())
             for name in set(self.owned()) - set(names):
                 (self.path / name).unlink(missing_ok=True)
+                with suppress(OSError):
+                    os.removedirs((self.path / name).parent)  # only while empty, so never the folder itself
             for name in [*sorted(names, key=lambda name: name == "result.json"), _INDEX]:
                 if (commit / name).exists() and ".." not in Path(name).parts and not Path(name).is_absolute():
                     (self.path / name).parent.mkdir(parents=True, exist_ok=True)

@@ -1,8 +1,7 @@
 """Fits if need be, then profiles."""
 
-import tomllib
 from collections.abc import Iterable, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,14 +10,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from calib.analysis.profile import Profile, chosen, profiles
-from calib.errors import InputError
 from calib.methods.target import Progress, silent
 from calib.problem import Problem
 from calib.problem.objective import Effort
-from calib.run.fitting import run
+from calib.run.fitting import run, stored
 from calib.run.folder import Folder, json_text, plain
 from calib.run.job import Job, worker_count
 from calib.run.result import Result
+
+_ASIDE = "profile-fit/"
 
 
 def profile(
@@ -39,40 +39,39 @@ def run_profiles(
     job: Job, names: Sequence[str], workers: int | None, out: str | Path | None, progress: Progress
 ) -> tuple[Result, list[Profile]]:
     """A result of this same fit in `out` is reused, and kept."""
-    indices = chosen(job.problem, names)
+    indices, point = chosen(job.problem, names), job
+    if job.settings.method == "mcmc":
+        point = replace(job, settings=job.settings.model_copy(update={"method": "search"}))
     with threadpool_limits(1), nullcontext() if out is None else Folder.open(out) as folder:
-        earlier = _same_fit(folder.path, job) if folder else None
+        earlier = None
         if folder:
             folder.check()
-        if job.settings.method == "mcmc":
-            job = replace(job, settings=job.settings.model_copy(update={"method": "search"}))
-        result = earlier or run(job, workers, None, False, progress)
+            folder.check(["profile.html", "profile.json"])
+            earlier = stored(job, [folder.path]) or stored(point, [folder.path, folder.path / _ASIDE])
+        result = earlier or run(point, workers, None, False, progress)
         values = np.array([result.values[name] for name in job.problem.parameters.names])
         found = profiles(job.problem, values, indices, Effort(worker_count(workers)), progress)
         if folder:
-            from calib.report.profile_page import profile_page
-            from calib.report.style import styled
-
-            with styled():
-                doubts = [text for text in result.warnings if text.startswith(("Not converged", "Only"))]
-                page = profile_page(job.title, found, doubts).files("profile.html")
-            files = (
-                ({} if earlier else result.files())
-                | page
-                | {"profile.json": json_text(_as_json(found)).encode()}
-            )
-            folder.write(files, keep=earlier is not None)
+            _write(folder, result, found)
     return result, found
 
 
-def _same_fit(path: Path, job: Job) -> Result | None:
-    with suppress(InputError, ValueError):
-        result = Result.load(path)
-        if result.data_sha256 == job.data_hash and tomllib.loads(
-            result.files()["fit.toml"].decode()
-        ) == tomllib.loads(job.fit_toml):
-            return result
-    return None
+def _write(folder: Folder, result: Result, found: Sequence[Profile]) -> None:
+    """The fit replaces another point fit, but goes beside an MCMC run."""
+    from calib.report.profile_page import profile_page
+    from calib.report.style import styled
+
+    there, keep = folder.summary(), [name for name in folder.owned() if not name.startswith(_ASIDE)]
+    if there == result.summary:
+        prefix, files = "", {}
+    elif there.get("method") == "mcmc":
+        prefix, files = _ASIDE, {_ASIDE + name: content for name, content in result.files().items()}
+    else:
+        prefix, files, keep = "", result.files(), []
+    doubts = [text for text in result.warnings if text.startswith(("Not converged", "Only"))]
+    with styled():
+        files |= profile_page(result.title, found, doubts, f"{prefix}report.html").files("profile.html")
+    folder.write({**files, "profile.json": json_text(_as_json(found))}, keep)
 
 
 def _as_json(found: Sequence[Profile]) -> dict[str, dict[str, Any]]:

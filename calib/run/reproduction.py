@@ -31,7 +31,7 @@ class Reproduction:
         with styled():
             files = studies_page(self.studies).files(PAGE)
         with Folder.open(folder) as opened:
-            opened.write({**files, "studies.json": json_text(self.rows)}, keep=True)
+            opened.write({**files, "studies.json": json_text(self.rows)}, keep=opened.owned())
         return Path(folder)
 
     def __repr__(self) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from calib.problem import Problem
 from calib.problem.fitfile import FitFile
 from calib.report.simulation_text import simulation_summary
 from calib.report.text import csv_text, figure
-from calib.run.folder import Folder, json_text, plain
+from calib.run.folder import Folder, json_text, plain, result_folder
 from calib.run.result import Result
 
 if TYPE_CHECKING:
@@ -45,12 +45,12 @@ def simulate(
     set      changes to the fit file, such as ["parameters.beta=0.3"]
     options  keys of [simulate], such as until=365 or scenarios={"control": {"beta": "beta / 2"}}
     """
-    changes = [set] if isinstance(set, str) else list(set)
+    changes = set if isinstance(set, Sequence) else list(set)  # they may be read twice
     file = FitFile.read(source, changes) if isinstance(source, str | Path) else None
     with located("[simulate]"):
         spec = SimulateSpec(**{**(file.spec.simulate if file else {}), **options})
     if result is None:
-        result = source if isinstance(source, Result) else result_folder(file) if file else None
+        result = source if isinstance(source, Result) else result_folder(file.path) if file else None
 
     name, basis = (file.name if file else "simulation"), (file or source)
     if isinstance(result, str | Path):
@@ -59,25 +59,14 @@ def simulate(
         basis = result.problem
     if changes and not isinstance(basis, FitFile):
         raise InputError("set changes a fit file, but none is in use. Give the change as a scenario.")
-    problem, times = problem_for(basis, spec, progress)
+    problem, times = _problem_for(basis, spec, progress)
     values, remarks = _fitted(problem, result, spec) if result else _given(problem)
     outcome = Outcome(problem, times, spec, values, progress or silent)
     outcome.summary["warnings"][:0] = remarks
     return Simulation(outcome, problem.title or (result.title if result else name))
 
 
-def result_folder(file: FitFile) -> Path | None:
-    """The result that this fit file is part of, if any."""
-    return (
-        file.path.parent
-        if file.path.name == "fit.toml" and (file.path.parent / "result.json").exists()
-        else None
-    )
-
-
-def problem_for(
-    basis: Any, spec: SimulateSpec, progress: Progress | None = None
-) -> tuple[Problem, np.ndarray]:
+def _problem_for(basis: Any, spec: SimulateSpec, progress: Progress | None) -> tuple[Problem, np.ndarray]:
     if isinstance(basis, FitFile):
         tables = {key: getattr(basis.spec, key) for key in ("parameters", "derived", "solver", "title")}
         with located(basis.path.name):
@@ -98,7 +87,7 @@ def _given(problem: Problem) -> tuple[Values, list[str]]:
 
 def _fitted(problem: Problem, result: Result, spec: SimulateSpec) -> tuple[Values, list[str]]:
     fitted, remarks = result.problem.parameters.names, []
-    sampled = result.method == "mcmc"
+    sampled = "posterior" in result.summary
     draws = np.empty((0, len(fitted)))
     if spec.draws and fitted:
         try:
@@ -116,7 +105,7 @@ def _fitted(problem: Problem, result: Result, spec: SimulateSpec) -> tuple[Value
         elif unknown.knot_of:  # past the data, a drift has only its prior
             column[1:] = unknown.quantile(rng.random(len(draws)))
     origin = (
-        "the posterior"
+        f"the {result.estimate}"
         if sampled
         else "the fitted values" + " and their normal approximation" * bool(len(draws))
     )
@@ -155,7 +144,7 @@ class Simulation:
         """Write the files. A fit's result in the same folder stays as it is."""
         with Folder.open(folder) as opened:
             others = [name for name in opened.owned() if not Path(name).name.startswith("simulation")]
-            opened.write(self.files(), keep=bool(others))
+            opened.write(self.files(), keep=others)
         return Path(folder)
 
     def __repr__(self) -> str:

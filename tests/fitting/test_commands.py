@@ -324,6 +324,17 @@ def test_profile_adds_to_the_folder_of_its_fit(cli, outbreak, tmp_path):
     assert "not a free parameter" in cli("profile", outbreak, "--parameter", "gamma").stderr
 
 
+def test_profile_leaves_a_posterior_in_its_folder_alone(tmp_path, outbreak):
+    folder = shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "stored")
+    before = contents(folder)
+    calib.profile(outbreak, "rho", out=folder)
+    assert {name for name, content in before.items() if contents(folder).get(name) != content} == {
+        Path(".files")
+    }
+    assert calib.Result.load(folder / "profile-fit").title == "A small outbreak"
+    assert 'href="./profile-fit/report.html"' in (folder / "profile.html").read_text(encoding="utf-8")
+
+
 def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
@@ -336,6 +347,32 @@ def test_saving_keeps_a_users_files_and_refuses_to_overwrite_them(saved, tmp_pat
     (tmp_path / "other" / "data.csv").write_text("mine")
     with pytest.raises(calib.InputError, match=r"already holds data\.csv"):
         saved.save(tmp_path / "other")
+
+
+def test_a_copied_folder_without_its_index_keeps_a_users_figures(saved, tmp_path):
+    (saved.save(tmp_path) / ".files").unlink()
+    (tmp_path / "figures" / "map.png").write_text("mine")
+    saved.save(tmp_path)
+    assert (tmp_path / "figures" / "map.png").read_text() == "mine"
+
+
+def test_a_write_can_follow_one_that_was_interrupted(tmp_path, monkeypatch):
+    def interrupt(source, target):
+        if ".commit" in str(source):
+            raise KeyboardInterrupt
+        os.rename(source, target)
+
+    with Folder.open(tmp_path) as folder:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(os, "replace", interrupt)
+            folder.write({"a": "first", "b": "first"})
+        folder.write({"a": "second"})
+    assert (tmp_path / "a").read_text() == "second" and not (tmp_path / "b").exists()
+
+
+def test_python_arguments_of_the_wrong_kind_are_explained():
+    with pytest.raises(calib.InputError, match="Give a Problem"):
+        calib.fit(calib.Model.load("sir"))
 
 
 def test_a_full_disk_loses_no_earlier_result(cli, saved, outbreak, tmp_path, monkeypatch):

@@ -165,14 +165,27 @@ def test_the_command_adds_to_a_result_and_replaces_only_its_own_files(cli, tmp_p
     )
     assert calib.Result.load(folder / "forecast-fit").quality["n"] == 60
 
+    assert cli("forecast", folder, "--horizon", 2, "--out", "elsewhere").returncode == 0
+    assert not [*Path("elsewhere").glob("scores.json"), *Path("elsewhere").glob("forecast-fit")]
+
     assert cli("forecast", folder, "--horizon", 2).returncode == 0
     assert (folder / "result.json").read_bytes() == result
     assert len(pd.read_csv(folder / "forecast.csv")) == 2
     assert not [
         *folder.glob("scores.json"),
-        *folder.glob("forecast-fit/*.*"),
+        *folder.glob("forecast-fit"),
         *folder.glob("figures/backtest*"),
     ]
+
+
+def test_a_stored_fit_is_reused_unless_its_fit_file_was_edited(tmp_path):
+    stored = calib.fit(weather_fit(tmp_path, weeks()))
+    folder = calib.Result(stored.summary, stored._files).save(tmp_path / "out")  # with no report, for speed
+    text = (folder / "fit.toml").read_text()
+    (folder / "fit.toml").write_text(text + "[forecast]\nhorizon = 2\n")
+    assert forecast(folder).fit.folder == folder
+    (folder / "fit.toml").write_text(text.replace('"mean(T)"', "20"))
+    assert forecast(folder, 2).fit.values["middle"] == 20
 
 
 def test_a_later_forecast_replaces_the_fit_that_an_earlier_one_made(tmp_path):

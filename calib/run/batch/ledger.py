@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -91,7 +90,8 @@ class Ledger:
                     self.rows[place] = self._row(place, NOT_RUN, job)
                 with Folder.open(path) as own:
                     own.check()
-                    summary = _finished(own, job)
+                    whole = all((path / name).is_file() for name in own.owned())
+                    summary = own.summary() if whole and job.is_done_in(own) else None
             except InputError as error:
                 if place in wanted:
                     self.rows[place] = self._row(place, FAILED) | {"error": str(error)}
@@ -138,7 +138,7 @@ class Ledger:
         with styled():
             files = batch_page(self.title, made.rows).files("index.html")
         table = csv_text(header, ([row.get(name) for name in header] for row in made.rows))
-        self.folder.write({**files, "summary.csv": table}, keep=True)
+        self.folder.write({**files, "summary.csv": table}, keep=self.folder.owned())
         return made
 
     def _row(self, place: str, status: str, job: Job | None = None) -> dict[str, Any]:
@@ -157,14 +157,3 @@ class Ledger:
             f"fitted {name}" if name in _COLUMNS else name: entry["value"]
             for name, entry in (free | summary["derived"]).items()
         }
-
-
-def _finished(folder: Folder, job: Job) -> dict[str, Any] | None:
-    """The summary in this folder, if it is whole and of this very fit."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        summary: dict[str, Any] = json.loads((folder.path / "result.json").read_bytes())
-        same = (folder.path / "fit.toml").read_bytes() == job.fit_toml.encode()
-        whole = all((folder.path / name).is_file() for name in folder.owned())
-        if same and whole and summary["data_sha256"] == job.data_hash and summary["status"] != "interrupted":
-            return summary
-    return None

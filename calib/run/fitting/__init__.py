@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +61,7 @@ def run(job: Job, workers: int | None, out: str | Path | None, resume: bool, pro
             folder.check()
         if job.settings.method == "mcmc":
             return run_chains(job, effort, folder, resume, progress)
-        with located(job.file.path.name if job.file else "fit"):
+        with located(job.source):
             optimum = optimise(job.problem, job.settings, job.settings.method, effort, progress)
         result = gather(job, Estimate(job.problem, job.settings, optimum), effort, began)
         if folder:
@@ -69,3 +69,12 @@ def run(job: Job, workers: int | None, out: str | Path | None, resume: bool, pro
             folder.write(result.files())
             result.folder = folder.path
         return result
+
+
+def stored(job: Job, folders: Iterable[Path]) -> Result | None:
+    """The result of this very fit, if one of these folders holds it already."""
+    for path in folders:
+        if job.is_done_in(Folder(path)):
+            with suppress(InputError):
+                return Result.load(path)
+    return None

@@ -1,8 +1,6 @@
 """A long MCMC run: checkpoints, and a usable folder whenever it stops."""
 
-import json
 import time
-from contextlib import suppress
 
 from calib.analysis.posterior import estimate_from
 from calib.analysis.sampling import sample
@@ -30,7 +28,7 @@ def run_chains(job: Job, effort: Effort, folder: Folder | None, resume: bool, pr
         return gather(job, estimate_from(job.problem, job.settings, state), effort, began, brief)
 
     try:
-        with located(job.file.path.name if job.file else "fit"):
+        with located(job.source):
             for state in sample(job.problem, job.settings, effort, earlier, progress):
                 if folder and checkpoint and "stop" not in state:
                     if time.monotonic() > saved + _CHECKPOINT_SECONDS:
@@ -54,16 +52,11 @@ def run_chains(job: Job, effort: Effort, folder: Folder | None, resume: bool, pr
 
 
 def _write(folder: Folder, result: Result) -> None:
-    if result.status == "interrupted" and _status(folder) not in (None, "interrupted"):
+    if result.status == "interrupted" and folder.summary().get("status") not in (None, "interrupted"):
         result.save(folder.path / ASIDE)
         return
     folder.write(result.files())
     result.folder = folder.path
-    if _status(aside := Folder(folder.path / ASIDE)) == "interrupted":
+    aside = Folder(folder.path / ASIDE)
+    if aside.summary().get("status") == "interrupted":
         aside.clear()
-
-
-def _status(folder: Folder) -> str | None:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return str(json.loads((folder.path / "result.json").read_bytes())["status"])
-    return None

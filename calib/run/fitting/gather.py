@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
+from calib import __version__
 from calib.analysis.estimate import Estimate
 from calib.analysis.posterior import Sampled
 from calib.problem.objective import Effort
@@ -24,9 +25,10 @@ def gather(job: Job, estimate: Estimate, effort: Effort, began: float, brief: bo
     summary |= {
         "evaluations": effort.evaluations,
         "seconds": round(time.perf_counter() - began, 3),
-        "versions": {"python": platform.python_version()}
-        | {name: version(name) for name in ("calib", "numpy", "scipy", "llvmlite", "lmfit")},
+        "versions": {"python": platform.python_version(), "calib": __version__}
+        | {name: version(name) for name in ("numpy", "scipy", "llvmlite", "lmfit")},
         "data_sha256": job.data_hash,
+        "fit_sha256": job.fit_hash,
     }
     header = ["series", "start", "end", "observed", "fitted", "residual"]
     header += ["lower", "upper"] * (estimate.fits[0].predictive is not None)

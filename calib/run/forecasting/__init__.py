@@ -1,7 +1,7 @@
 """Runs a forecast: a fit to the newest data, carried forward, and the same from past origins."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from calib.methods.target import Progress, silent
 from calib.problem import Problem
 from calib.run.folder import Folder
 from calib.run.forecasting.plan import ForecastSpec, Plan
-from calib.run.forecasting.result import Forecast
+from calib.run.forecasting.result import ASIDE, Forecast
 from calib.run.job import Job
 
 
@@ -43,12 +43,12 @@ def forecast(
     given = {key: value for key, value in {"horizon": horizon, **options}.items() if value is not None}
     with located("[forecast]"):
         plan = Plan.of(job, ForecastSpec(**(job.file.spec.forecast if job.file else {}) | given), workers)
-    with ExitStack() as stack:
-        folder = stack.enter_context(Folder.open(out)) if out is not None else None
+    with nullcontext() if out is None else Folder.open(out) as folder:
+        earlier = [job.file.path.parent] if job.file else []
         if folder:
             Forecast.check(folder)
-        places = [job.file.path.parent] if job.file else []
-        made = plan.run([*places, *([folder.path] if folder else [])], progress)
+            earlier += [folder.path, folder.path / ASIDE]
+        made = plan.run(earlier, progress)
         if folder:
             progress("writing the report", 1.0)
             made.write(folder)

@@ -1,8 +1,6 @@
 """The [forecast] table, and the fits that it calls for: one to the newest data, and one at each past origin."""
 
-import tomllib
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,16 +15,13 @@ from calib.analysis.scores import INTERVALS, MEDIAN
 from calib.data import Dataset, Series
 from calib.data.text import counted
 from calib.errors import InputError, listing, suggest
-from calib.files import read_toml
 from calib.methods.target import Progress, silent
 from calib.problem.data_tables import read_data
-from calib.run.fitting import run
+from calib.run.fitting import run, stored
 from calib.run.forecasting.result import Forecast
 from calib.run.job import Job
 from calib.run.result import Result
 from calib.schema import Table
-
-_OTHER_TABLES = {"simulate", "forecast", "batch"}  # they have no bearing on a fit
 
 
 class ForecastSpec(Table):
@@ -124,7 +119,7 @@ class Plan:
         first = self.series.start[count - window] if window and window < count else None
         past = fitted_part(self.job.problem, known, first, self.series.end[count - 1])
         whole, job = carried_on(past, known, coming), Job(self.job.name, past, self.job.settings)
-        fit = _finished(job, folders) or run(job, self.workers, None, False, progress)
+        fit = stored(job, folders) or run(job, self.workers, None, False, progress)
         if fit.status == "interrupted":
             raise KeyboardInterrupt
         point = np.array([fit.values[name] for name in past.parameters.names])
@@ -151,29 +146,17 @@ class Plan:
                 continue
             made[count] = found[0].quantiles
             unsettled += [label] * (not fit.converged)
-        troubles = [
-            f"At {listing(failures, 5)} no forecast could be made: {why}" for why in failures.values()
-        ][:1]
-        if not made:
-            raise InputError(troubles[0])
-        troubles = [f"{text} The scores leave those origins out." for text in troubles]
+        troubles = []
+        if failures:
+            why = f"At {listing(failures, 5)} no forecast could be made: {next(iter(failures.values()))}"
+            if not made:
+                raise InputError(why)
+            troubles.append(f"{why} The scores leave those origins out.")
         if unsettled:
             troubles.append(
                 f"Not converged at {listing(unsettled, 5)}; those forecasts are scored as they are."
             )
         return Backtest.of(series, made), troubles
-
-
-def _finished(job: Job, folders: Sequence[Path]) -> Result | None:
-    """The result of this very fit, if one of these folders holds it already."""
-    for folder in folders:
-        with suppress(ValueError, OSError):
-            saved = read_toml(folder / "fit.toml")
-            if {key: saved[key] for key in saved.keys() - _OTHER_TABLES} == tomllib.loads(job.fit_toml):
-                found = Result.load(folder)
-                if found.summary.get("data_sha256") == job.data_hash and found.status != "interrupted":
-                    return found
-    return None
 
 
 def _doubts(fit: Result, outlook: Outlook) -> list[str]:

@@ -27,7 +27,7 @@ _QUANTILES = [f"q{100 * level:g}" for level in LEVELS]
 _FORECAST = ["series", "period", "start", "end", "ahead", *_QUANTILES]
 _BACKTEST = ["forecaster", "origin", "period", "ahead", "observed", "wis", *_QUANTILES]
 _OWN = ("forecast.csv", "forecast.json", "forecast.html", "scores.json", "backtest.csv")
-_ASIDE = "forecast-fit/"
+ASIDE = "forecast-fit/"
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,22 +69,19 @@ class Forecast:
 
     def write(self, folder: Folder) -> None:
         """An earlier forecast is replaced, with the fit that it made. A result of `calib fit` stays."""
-        earlier = {
-            name: (folder.path / name).read_bytes()
-            for name in folder.owned()
-            if name not in _OWN
-            and not name.startswith((_ASIDE, "figures/forecast", "figures/backtest"))
-            and (folder.path / name).is_file()
-        }
-        ours = "result.json" not in earlier
+        keep = [n for n in folder.owned() if not _of_a_forecast(n) and (folder.path / n).is_file()]
+        ours = "result.json" not in keep
         with suppress(OSError, ValueError, KeyError, TypeError):
             ours = ours or json.loads((folder.path / "forecast.json").read_bytes())["fit_is_own"]
-        if earlier.get("result.json") == json_text(self.fit.summary).encode():
-            prefix, files = "", earlier
-        elif ours:
-            prefix, files = "", ({} if "result.json" in earlier else earlier) | self.fit.files()
-        else:
-            prefix, files = _ASIDE, earlier | {_ASIDE + name: data for name, data in self.fit.files().items()}
+        prefix, files = "", {}
+        if folder.summary() != self.fit.summary:
+            prefix = "" if ours else ASIDE
+            # A fit that was loaded brings along any forecast in its folder.
+            files = {
+                prefix + name: data for name, data in self.fit.files().items() if not _of_a_forecast(name)
+            }
+            if ours and "result.json" in keep:
+                keep = []
         report = f"{prefix}report.html"
         with styled():
             page = forecast_page.forecast_page(
@@ -98,7 +95,7 @@ class Forecast:
         if self.backtest:
             texts["scores.json"] = json_text(self.scores)
             texts["backtest.csv"] = csv_text(_BACKTEST, _backtest_rows(self.backtest))
-        folder.write({**files, **texts})
+        folder.write({**files, **texts}, keep)
 
     def __repr__(self) -> str:
         return forecast_page.forecast_text(self.summary, self.outlooks, self.scores)
@@ -108,6 +105,10 @@ class Forecast:
             coming = outlook.coming
             for n, label in enumerate(coming.labels):
                 yield coming.name, label, coming.start[n], coming.end[n], n + 1, *outlook.quantiles[n]
+
+
+def _of_a_forecast(name: str) -> bool:
+    return name in _OWN or name.startswith((ASIDE, "figures/forecast", "figures/backtest"))
 
 
 def _backtest_rows(backtest: Backtest) -> Iterator[tuple[Any, ...]]:
