@@ -28,6 +28,7 @@ class Outlook:
     curve: np.ndarray
     coming: Series
     quantiles: np.ndarray
+    summed: bool
 
 
 @np.errstate(all="ignore")
@@ -49,7 +50,13 @@ def outlooks(past: Problem, whole: Problem, values: np.ndarray, rng: np.random.G
         argument = np.broadcast_to(fit.argument if observed.least_squares else argument, curve.shape)
         quantiles = _quantiles(observed, curve[:, ahead], argument[:, ahead], rng)
         found.append(
-            Outlook(before.series, fit.curve[: ahead.start], part(observed.series, ahead), quantiles)
+            Outlook(
+                before.series,
+                fit.curve[: ahead.start],
+                part(observed.series, ahead),
+                quantiles,
+                observed.summed,
+            )
         )
     return found
 

@@ -82,7 +82,7 @@ def _walk(
         return {}
     space = Space(unknowns, wide=True)
     objective = Objective(base.problem, space, base.scheme, base.effort)
-    x = np.clip(space.coordinates(values), space.lower, space.upper)
+    x = start = np.clip(space.coordinates(values), space.lower, space.upper)
     objective.focus(x)
     for attempt in range(3):
         x = descend(objective, Field.ranked(x[None], np.zeros(1)), 200, 1e-6, precise=True).x[0]
@@ -109,11 +109,8 @@ def _walk(
     def value(n: int, at: float) -> float:
         return at if space.periodic[n] else float(space.values(np.where(np.arange(len(x)) == n, at, x))[n])
 
-    gain = float(
-        -np.diff(objective.cost(np.array([np.clip(space.coordinates(values), space.lower, space.upper), x])))[
-            0
-        ]
-    )
+    before, after = objective.cost(np.array([start, x]))
+    gain = float(before - after)
     note = f"around a better optimum than the fit's, by {gain:.2g} in log-likelihood" * (gain > 0.1)
     found = {}
     for n, down, up in zip(indices, walks[::2], walks[1::2], strict=True):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from calib.cli.options import NOT_CONVERGED, Changes, Fit, Out, Seed, Workers
+from calib.cli.options import NOT_CONVERGED, Changes, Fit, Method, Out, Seed, Workers
 from calib.cli.progress import progress_bar
 
 
@@ -22,7 +22,7 @@ def batch(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use. [default: this machine]")
     ] = None,
     out: Out = None,
-    method: Annotated[str | None, typer.Option(metavar="M", help="search, lm, anneal or mcmc.")] = None,
+    method: Method = None,
     seed: Seed = None,
     changes: Changes = None,
     workers: Workers = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from calib.cli.options import INTERRUPTED, NOT_CONVERGED, Changes, Out, Seed, Workers
+from calib.cli.options import INTERRUPTED, NOT_CONVERGED, Changes, Method, Out, Seed, Workers
 from calib.cli.progress import progress_bar
 from calib.errors import InputError
 
@@ -15,7 +15,7 @@ def fit(
         list[str], typer.Argument(metavar="FIT...", help="Fit files, or names of ones that ship.")
     ],
     out: Out = None,
-    method: Annotated[str | None, typer.Option(metavar="M", help="search, lm, anneal or mcmc.")] = None,
+    method: Method = None,
     seed: Seed = None,
     changes: Changes = None,
     workers: Workers = None,

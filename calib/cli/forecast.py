@@ -5,14 +5,12 @@ from typing import Annotated
 
 import typer
 
-from calib.cli.options import NOT_CONVERGED, Changes, Out, Seed, Workers
+from calib.cli.options import NOT_CONVERGED, Changes, FitOrResult, Method, Out, Seed, Workers
 from calib.cli.progress import progress_bar
 
 
 def forecast(
-    fit: Annotated[
-        str, typer.Argument(metavar="FIT", help="A fit file, the name of one that ships, or a result folder.")
-    ],
+    fit: FitOrResult,
     horizon: Annotated[int | None, typer.Option(metavar="N", help="How many periods to forecast.")] = None,
     backtest: Annotated[
         int | None, typer.Option(metavar="K", help="Also refit at K past origins, and score those forecasts.")
@@ -21,7 +19,7 @@ def forecast(
         int | None, typer.Option(metavar="N", help="Leave out the newest N periods, and forecast them too.")
     ] = None,
     out: Out = None,
-    method: Annotated[str | None, typer.Option(metavar="M", help="search, lm, anneal or mcmc.")] = None,
+    method: Method = None,
     seed: Seed = None,
     changes: Changes = None,
     workers: Workers = None,

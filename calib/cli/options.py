@@ -6,6 +6,10 @@ from typing import Annotated
 import typer
 
 Fit = Annotated[str, typer.Argument(metavar="FIT", help="A fit file, or the name of one that ships.")]
+FitOrResult = Annotated[
+    str, typer.Argument(metavar="FIT", help="A fit file, the name of one that ships, or a result folder.")
+]
+Method = Annotated[str | None, typer.Option(metavar="M", help="search, lm, anneal or mcmc.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. [default: reports/NAME]")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same result.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use. [default: all]")]

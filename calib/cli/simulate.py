@@ -5,14 +5,12 @@ from typing import Annotated
 
 import typer
 
-from calib.cli.options import Changes
+from calib.cli.options import Changes, FitOrResult
 from calib.cli.progress import progress_bar
 
 
 def simulate(
-    fit: Annotated[
-        str, typer.Argument(metavar="FIT", help="A fit file, the name of one that ships, or a result folder.")
-    ],
+    fit: FitOrResult,
     result: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Run FIT's scenarios on this result, with its uncertainty."),

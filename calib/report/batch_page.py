@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from calib.data.text import counted
 from calib.report.page import Page
-from calib.report.style import BLUE, RED, panels, plain_numbers
+from calib.report.style import BLUE, RED, legend_above, panels, plain_numbers
 from calib.report.terminal import columns, paragraph
 from calib.report.text import NONE, figure
-from calib.report.wording import Summary
+from calib.report.wording import Summary, fixed
 
 FAILED, NOT_RUN = "failed", "not run"
 _HEADER = ["rank", "place", "status", "R²", "population", "total", "per 100,000", "warnings"]
@@ -69,7 +69,7 @@ def _cells(rank: int, row: Summary) -> list[str]:
         str(rank) if row.get("folder") else NONE,
         row["place"],
         row["status"],
-        NONE if r2 is None else f"{r2:.3f}",
+        fixed(r2, ".3f"),
         figure(people),
         figure(total),
         figure(1e5 * total / people if people and total is not None else None, 3),
@@ -84,5 +84,5 @@ def _places_figure(rows: Sequence[Summary]) -> Figure:
             axis.plot(*zip(*points, strict=True), "o", color=colour, markersize=4, alpha=0.7, label=status)
     axis.set(xscale="log", xlabel="total observed", ylabel="R²", ylim=(-0.04, 1.04), xmargin=0.04)
     axis.xaxis.set_major_formatter(plain_numbers())
-    axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    legend_above(axis)
     return page

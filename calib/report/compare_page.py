@@ -7,20 +7,20 @@ from matplotlib.figure import Figure
 from calib.analysis.compare import Candidate
 from calib.data.text import printable
 from calib.report.page import Page
-from calib.report.style import COLOURS, INK, middles, panels, time_axis
+from calib.report.style import (
+    INK,
+    line_style,
+    middles,
+    panels,
+    time_axis,
+)
 from calib.report.terminal import columns, paragraph
-from calib.report.text import NONE
-from calib.report.wording import Summary
+from calib.report.wording import Rows, Summary, fixed
 
+_WEIGHTS = "Lower is better. The weights are each fit's share of the support, among these fits only."
 _CRITERIA = {
-    "aicc": (
-        "AICc",
-        "Lower is better. The weights are each fit's share of the support, among these fits only.",
-    ),
-    "bic": (
-        "BIC",
-        "Lower is better. The weights are each fit's share of the support, among these fits only.",
-    ),
+    "aicc": ("AICc", _WEIGHTS),
+    "bic": ("BIC", _WEIGHTS),
     "loo": (
         "PSIS-LOO",
         "elpd is the log predictive density of each point left out in turn, summed; higher is better.",
@@ -75,9 +75,8 @@ def compare_figure(candidates: Sequence[Candidate]) -> Figure:
         size = 3.2 if len(series) < 150 else 2
         axis.plot(middles(series), series.values, "o", color=INK, markersize=size, zorder=3)
         for n, candidate in enumerate(candidates):
-            fit, style = candidate.fits[row], ("-", "--", ":")[n // len(COLOURS) % 3]
-            colour, width = COLOURS[n % len(COLOURS)], 1.3 if n else 2.2
-            axis.plot(middles(fit.observed.series), fit.curve, style, color=colour, linewidth=width)
+            fit = candidate.fits[row]
+            axis.plot(middles(fit.observed.series), fit.curve, linewidth=1.3 if n else 2.2, **line_style(n))
         axis.set_ylabel(series.name)
         time_axis(axis, middles(series))
     labels = ["observed", *(printable(candidate.name)[-40:] for candidate in candidates)]
@@ -95,10 +94,7 @@ def _headline(ranking: Summary) -> str:
     return f"{criterion} cannot tell {best} from {second}"
 
 
-def _table(ranking: Summary) -> tuple[list[str], list[list[str]]]:
+def _table(ranking: Summary) -> Rows:
     keys = [key for key in _COLUMNS if key in ranking["results"][0]]
-    rows = [
-        [row["name"], *(NONE if row[key] is None else format(row[key], _COLUMNS[key][1]) for key in keys)]
-        for row in ranking["results"]
-    ]
+    rows = [[row["name"], *(fixed(row[key], _COLUMNS[key][1]) for key in keys)] for row in ranking["results"]]
     return ["result", *(_COLUMNS[key][0] for key in keys)], rows

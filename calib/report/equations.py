@@ -1,5 +1,6 @@
 """A model's equations as MathML, which browsers draw with no script."""
 
+from collections.abc import Iterable
 from html import escape
 
 from calib.models import Model, family
@@ -28,15 +29,20 @@ def equations(model: Model) -> list[tuple[str, str]]:
             note = "" if table is spec.initial else spec.about.get(family(key), "")
             lines.append((f"{form.format(_math(parse(key)))}<mo>=</mo>{right}", note))
     for name, rate in model.rates.items():
-        terms = [
-            _math(parse(f"{c:.6g} * x^{n}" if n else f"{c:.6g}"))
-            for n, c in enumerate(rate.polynomial.convert().coef)
-        ]
-        right = "<mo>+</mo>".join(terms).replace("<mi>x</mi>", _math(parse(rate.of)))
+        right = _polynomial(rate.polynomial.convert().coef, parse(rate.of))
         lines.append(
             (f"{_math(parse(name))}<mo>=</mo>{right}", f"{spec.about.get(name, '')} (never below 0)")
         )
     return lines
+
+
+def _polynomial(coefficients: Iterable[float], argument: Tree) -> str:
+    x, terms = _base(argument), []
+    for n, c in enumerate(coefficients):
+        power = f"<msup>{x}<mn>{n}</mn></msup>" if n > 1 else x
+        sign = _sign("-") if c < 0 else _sign("+") * bool(n)
+        terms.append(f"{sign}<mn>{abs(c):.6g}</mn>" + f"<mo>·</mo>{power}" * bool(n))
+    return "".join(terms)
 
 
 def _sign(text: str) -> str:
@@ -56,6 +62,10 @@ def _factor(tree: Tree) -> str:
     return _bracketed(_math(tree)) if loose else _math(tree)
 
 
+def _base(tree: Tree) -> str:
+    return _math(tree) if tree.kind in ("name", "number") else _bracketed(_math(tree))
+
+
 def _math(tree: Tree) -> str:
     args = tree.args
     if tree.kind == "number":
@@ -69,8 +79,7 @@ def _math(tree: Tree) -> str:
     elif tree.kind == "compare":
         body = _math(args[0]) + _sign(tree.text) + _math(args[1])
     elif tree.kind == "power":
-        base = _math(args[0]) if args[0].kind in ("name", "number") else _bracketed(_math(args[0]))
-        body = f"<msup>{base}{_math(args[1])}</msup>"
+        body = f"<msup>{_base(args[0])}{_math(args[1])}</msup>"
     elif tree.kind == "call" and tree.text == "sum":
         body = f"<munder><mo>∑</mo>{_math(args[0])}</munder>{_factor(args[1])}"
     elif tree.kind == "call":

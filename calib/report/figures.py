@@ -9,7 +9,19 @@ from scipy.special import ndtri
 
 from calib.analysis.quality import Fitted, ResidualChecks
 from calib.models import family
-from calib.report.style import BLUE, COLOURS, GREY, INK, RED, middles, panels, plain_numbers, time_axis
+from calib.report.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    RED,
+    legend_above,
+    middles,
+    panels,
+    plain_numbers,
+    series_label,
+    time_axis,
+)
 
 
 def draw_fit(axis: Any, x: np.ndarray, y: np.ndarray, curve: np.ndarray, bands: Mapping[str, Any]) -> None:
@@ -20,7 +32,7 @@ def draw_fit(axis: Any, x: np.ndarray, y: np.ndarray, curve: np.ndarray, bands: 
         x, curve, color=BLUE, linewidth=1.8, label="fitted", marker="_" if len(x) < 4 else None, markersize=14
     )
     axis.plot(x, y, "o", color=INK, markersize=3.2 if len(x) < 150 else 2, label="observed")
-    axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+    legend_above(axis)
 
 
 def fit_figure(fits: Sequence[Fitted], unit: str | None) -> Figure:
@@ -31,8 +43,7 @@ def fit_figure(fits: Sequence[Fitted], unit: str | None) -> Figure:
         draw_fit(
             axis, middles(series), fit.y, fit.curve, {label: b for label, b in bands.items() if b is not None}
         )
-        regular = fit.observed.summed and series.period not in ("time", "survey")
-        axis.set_ylabel(f"{series.name} a {series.period}" if regular else series.name)
+        axis.set_ylabel(series_label(series, fit.observed.summed))
         time_axis(axis, middles(series), unit)
     return page
 

@@ -14,13 +14,22 @@ from calib.analysis.scores import INTERVALS, MEDIAN
 from calib.data import Dataset, Series
 from calib.data.text import counted
 from calib.report.page import Page
-from calib.report.style import BLUE, COLOURS, GREY, INK, RED, middles, panels, plain_numbers, time_axis
+from calib.report.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    RED,
+    legend_above,
+    middles,
+    panels,
+    plain_numbers,
+    series_label,
+    time_axis,
+)
 from calib.report.terminal import columns, paragraph
-from calib.report.text import NONE, figure
-from calib.report.wording import Summary, headline
-
-Rows = tuple[list[str], list[list[str]]]
-_ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 7, "borderaxespad": 0}
+from calib.report.text import figure
+from calib.report.wording import Rows, Summary, fixed, headline
 
 
 def forecast_page(
@@ -84,8 +93,8 @@ def forecast_figure(outlooks: Sequence[Outlook], data: Dataset) -> Figure:
         if not np.isnan(late.values).all():
             axis.plot(middles(late), late.values, "x", color=RED, markersize=4, label="left out")
         _fan(axis, ahead, outlook.quantiles, {90: 0.16, 50: 0.3}, labelled=True)
-        axis.set_ylabel(past.name if _unit(past) == "period" else f"{past.name} a {past.period}")
-        axis.legend(**_ABOVE)
+        axis.set_ylabel(series_label(past, outlook.summed))
+        legend_above(axis)
         time_axis(axis, np.r_[x, ahead])
     return page
 
@@ -111,7 +120,7 @@ def _origins_figure(backtest: Backtest) -> Figure:
     axis.set_yscale("symlog", linthresh=1, linscale=0.4)
     axis.yaxis.set_major_formatter(plain_numbers())
     axis.set(ylabel=backtest.series.name, ylim=(max(0, axis.get_ylim()[0]), None))
-    axis.legend(**_ABOVE)
+    legend_above(axis)
     time_axis(axis, x[first:])
     return page
 
@@ -161,7 +170,7 @@ def _key_figures(outlook: Outlook, scores: Summary | None) -> list[tuple[str, st
     ]
     if scores:
         figures += [
-            (f"score against {FORECASTERS[name]}", _fixed(scores[name]["ratio"], ".2f"))
+            (f"score against {FORECASTERS[name]}", fixed(scores[name]["ratio"], ".2f"))
             for name in ("seasonal", "last")
             if scores[name]
         ]
@@ -171,10 +180,6 @@ def _key_figures(outlook: Outlook, scores: Summary | None) -> list[tuple[str, st
 
 def _band(quantiles: np.ndarray, percent: int) -> str:
     return " to ".join(figure(quantiles[end], 3) for end in INTERVALS[percent])
-
-
-def _fixed(value: float | None, form: str) -> str:
-    return NONE if value is None else format(value, form)
 
 
 def _quantile_rows(outlook: Outlook) -> Rows:
@@ -187,7 +192,7 @@ def _quantile_rows(outlook: Outlook) -> Rows:
 
 def _score_rows(scores: Summary) -> Rows:
     rows = [
-        [label, f"{own['wis']:.3f}", _fixed(own.get("ratio"), ".2f")]
+        [label, f"{own['wis']:.3f}", fixed(own.get("ratio"), ".2f")]
         + [f"{own[f'coverage_{percent}']:.0%}" for percent in (50, 90)]
         for name, label in FORECASTERS.items()
         if (own := scores[name])
@@ -200,8 +205,8 @@ def _horizon_rows(scores: Summary) -> Rows:
     rows = [
         [
             str(steps[0]["ahead"]),
-            *(_fixed(step["wis"], ".3f") for step in steps),
-            _fixed(steps[0]["coverage_90"], ".0%"),
+            *(fixed(step["wis"], ".3f") for step in steps),
+            fixed(steps[0]["coverage_90"], ".0%"),
         ]
         for steps in zip(*(scores[name]["by_horizon"] for name in names), strict=True)
     ]

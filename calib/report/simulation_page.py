@@ -12,14 +12,24 @@ from calib.report import simulation_text as text
 from calib.report.equations import equations
 from calib.report.page import Page
 from calib.report.rates import DEGREES, degrees_table, rates_figure
-from calib.report.style import COLOURS, GREY, INK, middles, panels, plain_numbers, time_axis
+from calib.report.style import (
+    GREY,
+    INK,
+    line_style,
+    middles,
+    panels,
+    plain_numbers,
+    series_label,
+    time_axis,
+)
 from calib.report.text import figure
+from calib.report.wording import Rows, Summary
 
 MOST_PANELS = 18
 MOST_MATRIX = 12
 
 
-def simulation_page(outcome: Outcome, summary: text.Summary) -> Page:
+def simulation_page(outcome: Outcome, summary: Summary) -> Page:
     page, model = Page(summary["title"], text.opening(summary)), outcome.problem.model
     page.bullets(summary["warnings"], warning=True)
     page.heading("Scenarios")
@@ -61,7 +71,7 @@ def simulation_page(outcome: Outcome, summary: text.Summary) -> Page:
     return page
 
 
-def _figures(page: Page, table: text.Rows, summary: text.Summary, folded: str = "") -> None:
+def _figures(page: Page, table: Rows, summary: Summary, folded: str = "") -> None:
     """Cells with intervals are long, and only those set to the left may wrap."""
     page.table(*table, "l" * len(table[0]) * bool(summary["draws"]), folded)
 
@@ -70,7 +80,7 @@ def _written(entry: float | str) -> str:
     return entry if isinstance(entry, str) else figure(entry, 7)
 
 
-def _reproduction(page: Page, outcome: Outcome, summary: text.Summary) -> None:
+def _reproduction(page: Page, outcome: Outcome, summary: Summary) -> None:
     page.heading("Reproduction numbers")
     page.text(summary["r0_convention"])
     page.figure(
@@ -96,7 +106,7 @@ def _reproduction(page: Page, outcome: Outcome, summary: text.Summary) -> None:
     page.table(["state", "value"], [[n, figure(x, 7)] for n, x in r0["state"].items()], folded="The state")
 
 
-def _equilibria(page: Page, summary: text.Summary) -> None:
+def _equilibria(page: Page, summary: Summary) -> None:
     page.heading("Equilibria")
     page.text("With time, and so any season or input, held as it is at the start.")
     for n, (name, scenario) in enumerate(summary["scenarios"].items()):
@@ -109,14 +119,11 @@ def _equilibria(page: Page, summary: text.Summary) -> None:
 
 
 def _draw(axis: Any, x: np.ndarray, spread: np.ndarray, n: int, label: str = "", **style: Any) -> None:
-    colour = COLOURS[n % len(COLOURS)]
+    style |= line_style(n)
     if np.isfinite(spread[1]).any():
-        axis.fill_between(x, spread[1], spread[2], color=colour, alpha=0.18, linewidth=0)
-    dashes = ("-", "--", ":")[n // len(COLOURS) % 3]
+        axis.fill_between(x, spread[1], spread[2], color=style["color"], alpha=0.18, linewidth=0)
     # The baseline goes on top, or it would vanish wherever a scenario makes no difference.
-    axis.plot(
-        x, spread[0], color=colour, linestyle=dashes, linewidth=1.4, label=label, zorder=2 + (n == 0), **style
-    )
+    axis.plot(x, spread[0], linewidth=1.4, label=label, zorder=2 + (n == 0), **style)
 
 
 def _legend(page: Figure, axis: Any) -> None:
@@ -136,8 +143,7 @@ def _observed_figure(outcome: Outcome) -> Figure:
             _draw(axis, x, spread, n, name, marker="." if len(x) < 15 else None)
         if one.seen[keep].any() and one.noise.name != "binomial":
             axis.plot(x, series.values[keep], "o", color=INK, markersize=2.6, label="observed", zorder=4)
-        regular = one.summed and series.period not in ("time", "survey")
-        axis.set_ylabel(f"{one.name} a {series.period}" if regular else one.name)
+        axis.set_ylabel(series_label(series, one.summed))
         time_axis(axis, x, outcome.problem.model.spec.time_unit)
     _legend(page, axes[0])
     return page

@@ -1,15 +1,12 @@
 """A simulation's tables and sentences, for the terminal and the page alike. They read simulation.json."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from calib.errors import listing
 from calib.models import family
 from calib.report.terminal import columns, paragraph
 from calib.report.text import figure
-
-Summary = Mapping[str, Any]
-Rows = tuple[list[str], list[list[str]]]
+from calib.report.wording import Rows, Summary
 
 
 def interval(entry: Summary) -> str:

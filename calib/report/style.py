@@ -39,7 +39,9 @@ _STYLE: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Figures must be both drawn and saved inside this."""
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context():
+        mpl.rcdefaults()  # a notebook's dark theme would hide the data, and usetex would run users' text
+        mpl.rcParams.update(_STYLE)
         yield
 
 
@@ -68,7 +70,22 @@ def time_axis(axis: Any, times: np.ndarray, unit: str | None = None, ticks: int 
             ConciseDateFormatter(locator, show_offset=bool(np.ptp(times) < np.timedelta64(300, "D")))
         )
     else:
-        axis.set_xlabel(f"time ({unit}s)" if unit else "time")
+        axis.set_xlabel(f"time ({unit.removesuffix('s')}s)" if unit else "time")
+
+
+def legend_above(axis: Any) -> None:
+    axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=7, borderaxespad=0)
+
+
+def line_style(n: int) -> dict[str, str]:
+    """Dashes tell lines apart once the colours run out."""
+    return {"color": COLOURS[n % len(COLOURS)], "linestyle": ("-", "--", ":")[n // len(COLOURS) % 3]}
+
+
+def series_label(series: Series, summed: bool) -> str:
+    """Such as "cases a week"."""
+    regular = summed and series.period not in ("time", "survey")
+    return f"{series.name} a {series.period}" if regular else series.name
 
 
 def middles(series: Series) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 from calib.report.text import NONE, figure
 
 Summary = Mapping[str, Any]
+Rows = tuple[list[str], list[list[str]]]  # a table's header and its rows
 _METHODS = {
     "mcmc": "a global search",
     "hmc": "Hamiltonian Monte Carlo",
@@ -41,15 +42,15 @@ def how(summary: Summary) -> str:
 def key_figures(summary: Summary) -> list[tuple[str, str]]:
     quality = summary["quality"]
     shared = [
-        ("R²", _fixed(quality["r2"], ".3f")),
+        ("R²", fixed(quality["r2"], ".3f")),
         ("observations", f"{quality['n']:,}"),
         ("free parameters", str(quality["free"])),
     ]
     if sampler := summary.get("sampler"):
         return [
             *shared,
-            ("worst R-hat", _fixed(sampler["r_hat"], ".3f")),
-            ("least effective size", _fixed(sampler["ess"], ",.0f")),
+            ("worst R-hat", fixed(sampler["r_hat"], ".3f")),
+            ("least effective size", fixed(sampler["ess"], ",.0f")),
         ]
     return [
         *shared,
@@ -58,7 +59,7 @@ def key_figures(summary: Summary) -> list[tuple[str, str]]:
     ]
 
 
-def _fixed(value: float | None, form: str) -> str:
+def fixed(value: float | None, form: str) -> str:
     return NONE if value is None else format(value, form)
 
 
@@ -72,9 +73,9 @@ def posterior_row(summary: Summary, name: str) -> list[str]:
     return [
         *(name, figure(row["q50"], 3), f"{figure(row['q5'], 3)} to {figure(row['q95'], 3)}"),
         *(
-            _fixed(row["learned"] and max(row["learned"], 0), ".0%"),
-            _fixed(row["r_hat"], ".3f"),
-            _fixed(row["ess"], ",.0f"),
+            fixed(row["learned"] and max(row["learned"], 0), ".0%"),
+            fixed(row["r_hat"], ".3f"),
+            fixed(row["ess"], ",.0f"),
         ),
         "differs between modes" if row["q50"] is None and "modes" in summary else note,
     ]
@@ -86,7 +87,7 @@ def flags(row: Summary) -> str:
     )
 
 
-def estimates(summary: Summary) -> tuple[list[str], list[list[str]]]:
+def estimates(summary: Summary) -> Rows:
     """The fitted parameters and derived quantities, without the drifts' knots."""
     if "posterior" in summary:
         header = ["parameter", "median", "90% interval", "learned", "R-hat", "eff. size", "note"]

@@ -3,12 +3,14 @@ import errno
 import json
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +22,7 @@ from hypothesis import strategies as st
 import calib
 from calib.cli import app
 from calib.models import built_in_models
+from calib.report.equations import equations
 from calib.run.folder import Folder
 from calib.run.job import Job
 
@@ -368,6 +371,22 @@ def test_a_write_can_follow_one_that_was_interrupted(tmp_path, monkeypatch):
             folder.write({"a": "first", "b": "first"})
         folder.write({"a": "second"})
     assert (tmp_path / "a").read_text() == "second" and not (tmp_path / "b").exists()
+
+
+def test_figures_ignore_the_users_matplotlib_settings(saved):
+    with matplotlib.rc_context({"axes.facecolor": "black", "text.usetex": True}):
+        (axis,) = saved.plot().axes
+    assert axis.get_facecolor() == (1, 1, 1, 1) and not axis.yaxis.label.get_usetex()
+
+
+def test_a_rate_is_shown_with_brackets_round_its_argument():
+    model = calib.Model(
+        parameters={"T": 300},
+        rates={"r": {"of": "T - 273", "points": [[0, 1], [1, 0], [2, 1]], "degree": 2}},
+        equations={"y": "r"},
+    )
+    rate = re.sub("<.*?>", "", equations(model)[-1][0])
+    assert rate == "r=1−2·(T−273)+1·(T−273)2"
 
 
 def test_python_arguments_of_the_wrong_kind_are_explained():
