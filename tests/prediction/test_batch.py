@@ -28,6 +28,7 @@ observe.cases = { sum = "infections", noise = "poisson" }
 parameters = { gamma = 0.25, I0 = 10, beta = { min = 0.1, max = 3 } }
 fit.search = { screen = 50, starts = 4, rounds = 0 }
 """
+LOOPBACK = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
 ODD = "=../<b>Vila</b>"
 TOWNS = {
     "Água Fria": (0.5, 2e4),
@@ -103,9 +104,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(local, client, tmp_path):
 def test_a_cluster_gives_the_same_results_when_a_worker_is_killed(local, tmp_path):
     folder, expected = local
     with ExitStack() as stack:
-        cluster = stack.enter_context(
-            distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
-        )
+        cluster = stack.enter_context(distributed.LocalCluster(n_workers=0, **LOOPBACK))
         workers = []
         for name in ("a", "b"):
             (home := tmp_path / name).mkdir()
@@ -167,7 +166,7 @@ def test_a_cluster_gives_the_same_results_when_a_worker_is_killed(local, tmp_pat
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    options = LOOPBACK | {"processes": False, "protocol": "tcp"}
     with distributed.Client(n_workers=1, threads_per_worker=2, set_as_default=False, **options) as client:
         yield client
 
@@ -207,7 +206,7 @@ def test_a_stopped_batch_leaves_no_work_on_the_users_client(client, monkeypatch)
 
 def test_a_scheduler_without_workers_is_given_up(local, tmp_path):
     with (
-        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
         pytest.raises(InputError, match="no worker for"),
     ):
         batch(
