@@ -14,8 +14,8 @@ from calib.data.dataset import Dataset
 from calib.data.download import NotFound, Unreachable, cached, download
 from calib.data.loading import load
 from calib.data.options import Options, Progress, quiet
+from calib.data.raw.sources import Source
 from calib.data.readers import dbase
-from calib.data.sources import Source
 from calib.data.text import shown
 from calib.errors import InputError
 

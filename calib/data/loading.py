@@ -12,7 +12,7 @@ from calib.data.combine import by_period, joined
 from calib.data.dataset import Dataset
 from calib.data.options import Options
 from calib.data.quantities import is_count
-from calib.data.reading import Reading
+from calib.data.readers.reading import Reading
 from calib.data.recognise import readings
 from calib.data.series import Series
 from calib.data.text import counted, key, printable, shown

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 
-from calib.data.numbers import whole
+from calib.data.cells.numbers import whole
 from calib.data.text import counted, key, printable, shown
 from calib.errors import InputError, listing
 

@@ -7,29 +7,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from calib.data import sheets
-from calib.data.numbers import is_number
+from calib.data.cells.numbers import is_number
 from calib.data.options import Options
 from calib.data.places import AbsentPlace, Place
-from calib.data.readers import (
-    crosstab,
-    dbase,
-    infodengue,
-    linelist,
-    liraa,
-    panel,
-    plain,
-    records,
-    station,
-    stream,
-    tidy,
-)
-from calib.data.readers.records import Records
-from calib.data.readers.tally import Tally, tally
-from calib.data.reading import Reading
-from calib.data.sheets import Sheet
-from calib.data.sources import Source, sources, unpacking
-from calib.data.table import Table
+from calib.data.raw import sheets
+from calib.data.raw.encoding import Binary, decode
+from calib.data.raw.sheets import Sheet
+from calib.data.raw.sources import Source, sources, unpacking
+from calib.data.readers import crosstab, dbase, infodengue, linelist, liraa, panel, plain, station, tidy
+from calib.data.readers.linelist import records, stream
+from calib.data.readers.linelist.records import Records
+from calib.data.readers.linelist.tally import Tally, tally
+from calib.data.readers.reading import Reading
+from calib.data.tables.table import Table
 from calib.data.text import key, shown
 from calib.errors import InputError, listing, located, suggest
 
@@ -58,7 +48,7 @@ def _kind(sheet: Sheet, at: int) -> str | None:
     tests = {
         "tidy": lambda: tidy.recognises(keys),
         "infodengue": lambda: infodengue.recognises(keys),
-        "records": lambda: records.recognises(row),
+        "records": lambda: linelist.recognises(row),
         "station": lambda: station.recognises(keys, below),
         "liraa": lambda: liraa.recognises(keys),
         "crosstab": lambda: crosstab.recognises(row, below[0] if below else []),
@@ -91,13 +81,13 @@ def _first_line(sheet: Sheet) -> str:
 
 def _text(source: Source, head: bytes, options: Options) -> Records | Sheet:
     short = len(head) < HEAD
-    start = sheets.decode(head, whole=short)
+    start = decode(head, whole=short)
     if not start.strip():
         raise Unrecognised("the file is empty.")
     if start.lstrip().startswith("[EE]"):
         raise InputError(f"this is the service's error, not data: {shown(start.strip())}.")
     if re.match(r"\s*(```\w*\s*)?(\[\s*[{\]]|\{\s*[\"}])", start):
-        return sheets.from_json(source.name, sheets.decode(source.read()))
+        return sheets.from_json(source.name, decode(source.read()))
     for separator in sheets.SEPARATORS:
         first = sheets.from_text(source.name, start, separator, most=3 * TITLE_ROWS)
         found = _header(first)
@@ -107,7 +97,7 @@ def _text(source: Source, head: bytes, options: Options) -> Records | Sheet:
                 break
             if found[0] == "records" and not short:
                 return stream.read(source, first, found[1], options)
-            return sheets.from_text(source.name, start if short else sheets.decode(source.read()), separator)
+            return sheets.from_text(source.name, start if short else decode(source.read()), separator)
     if short and _header(sheets.unwrapped(sheets.from_text(source.name, start, ",", most=3 * TITLE_ROWS))):
         return sheets.unwrapped(sheets.from_text(source.name, start, ","))
     if start.lstrip().startswith(("<", "%PDF")):
@@ -134,7 +124,7 @@ def _contents(source: Source, options: Options) -> list[Records | Sheet]:
         return [sheets.unwrapped(tab) if _one_column(tab) else tab for tab in chosen]
     try:
         return [_text(source, head, options)]
-    except sheets.Binary as error:
+    except Binary as error:
         raise Unrecognised(str(error)) from None
 
 

@@ -8,7 +8,8 @@ import re
 import pytest
 from data.samples import dbc, dbf, inmet, tabnet, workbook, zipped
 
-from calib.data import load, sources
+from calib.data import load
+from calib.data.raw import sources
 from calib.errors import InputError
 
 PLAIN = b"place,year,week,cases\nA,2024,1,5\nA,2024,2,\nA,2024,3,7\nB,2024,1,1\n"

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calib.data import load, load_places, recognise
-from calib.data.readers import records
+from calib.data.readers.linelist import records
 from calib.errors import InputError
 
 NAMES = ["NM_PACIENT", "DT_NOTIFIC", "DT_SIN_PRI", "ID_MUNICIP", "ID_MN_RESI", "CLASSI_FIN"]

@@ -1,1 +1,1 @@
-"""One reader for each format. Each has `recognises`, for a header, and `read`."""
+"""One reader for each format. `recognises` tells its header, and `read` gives a `Reading`."""

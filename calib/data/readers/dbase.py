@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from calib.data.options import Options
-from calib.data.readers import records
-from calib.data.sheets import MOST_CELLS, Sheet, decode
-from calib.data.sources import Source, check_unpacked
+from calib.data.raw.encoding import decode
+from calib.data.raw.sheets import MOST_CELLS, Sheet
+from calib.data.raw.sources import Source, check_unpacked
+from calib.data.readers.linelist import records
 from calib.errors import InputError
 
 LARGEST_IN_MEMORY = 300 << 20

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.data import places
-from calib.data.numbers import whole
-from calib.data.readers.plain import drop_totals, without_repeats
-from calib.data.reading import Built, Reading, only_one, rows_by_place
+from calib.data.cells.numbers import whole
+from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import regular
-from calib.data.table import Table
+from calib.data.tables.rows import without_repeats
+from calib.data.tables.table import Table
+from calib.data.tables.totals import drop_totals
+from calib.data.tables.when import read_timing
+from calib.data.tables.where import rows_by_place
 from calib.data.text import counted
-from calib.data.timing import read_timing
 
 _SERIES = {"casos": "cases", "casosest": "cases_estimated", "tempmed": "temperature", "pop": "population"}
 

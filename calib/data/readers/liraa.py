@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.data import calendar
-from calib.data.dates import moment
+from calib.data.cells.dates import moment
 from calib.data.places import Place
-from calib.data.reading import Built, Reading, check_total, only_one, place_columns, row_places
+from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import Series
-from calib.data.table import Table, find
+from calib.data.tables.table import Table, find
+from calib.data.tables.totals import check_total
+from calib.data.tables.when import read_timing, time_columns
+from calib.data.tables.where import place_columns, row_places
 from calib.data.text import counted, is_total, key, shown, words
-from calib.data.timing import read_timing, time_columns
 from calib.errors import InputError, listing
 
 _N = r"(n|no|num|numero|total|qtd|qtde)?(de)?"

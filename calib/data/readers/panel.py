@@ -6,12 +6,14 @@ import numpy as np
 
 from calib.data import calendar
 from calib.data.options import diseases_in
-from calib.data.readers.plain import check_totals, choose_disease, drop_totals
-from calib.data.reading import PLACES, Built, Reading, find_total, place_columns, row_places, rows_by_place
+from calib.data.readers.reading import Built, Reading
 from calib.data.series import Series, regular
-from calib.data.table import Table, find
+from calib.data.tables.rows import choose_disease
+from calib.data.tables.table import Table, find
+from calib.data.tables.totals import check_totals, drop_totals, find_total
+from calib.data.tables.when import read_timing, time_columns
+from calib.data.tables.where import PLACES, place_columns, row_places, rows_by_place
 from calib.data.text import counted, is_total, shown
-from calib.data.timing import read_timing, time_columns
 from calib.errors import InputError, listing
 
 _OF = r"(de)?(dengue|zika|chikungunya)?"

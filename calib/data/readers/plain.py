@@ -4,25 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib.data.dates import moment
-from calib.data.numbers import is_blank, is_number, number, whole
-from calib.data.options import diseases_in
+from calib.data.cells.dates import moment
+from calib.data.cells.numbers import is_blank, is_number, whole
 from calib.data.quantities import is_count, usual_name
-from calib.data.reading import (
-    Built,
-    Reading,
-    check_total,
-    find_total,
-    only_one,
-    place_columns,
-    row_places,
-    rows_by_place,
-)
+from calib.data.raw.sheets import Sheet
+from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import Series
-from calib.data.sheets import Sheet
-from calib.data.table import Table
-from calib.data.text import counted, is_total, key, shown
-from calib.data.timing import Timing, read_timing, time_columns
+from calib.data.tables.rows import choose_disease, without_repeats
+from calib.data.tables.table import Table
+from calib.data.tables.totals import check_totals, drop_totals, find_total
+from calib.data.tables.when import read_timing, time_columns
+from calib.data.tables.where import place_columns, row_places, rows_by_place
+from calib.data.text import counted, key, shown
 from calib.errors import InputError, listing
 
 HEADERLESS = ("year", "week", "", "cases")
@@ -51,43 +44,6 @@ def is_headerless(sheet: Sheet, at: int) -> bool:
             if before[0] == after[0]
         )
     )
-
-
-def drop_totals(table: Table, roles: dict[str, int]) -> list[list[str]]:
-    """Remove the rows that say "Total" and have no period, and return them."""
-    total = [
-        any(is_total(row[at]) or not row[at] for at in roles.values()) and any(map(is_total, row))
-        for row in table.rows
-    ]
-    total[-1] |= is_total(table.rows[-1][0]) and 0 not in place_columns(table)
-    rows = [row for row, is_one in zip(table.rows, total, strict=True) if is_one]
-    if rows:
-        table.keep([not is_one for is_one in total])
-    return rows
-
-
-def check_totals(table: Table, totals: list[list[str]], at: int, values: np.ndarray) -> None:
-    if len(totals) == 1 and is_number(cell := totals[0][at]):
-        added = float(np.nansum(values))
-        readings = [value for mark in ".," if (value := number(cell, mark)) is not None]
-        check_total(min(readings, key=lambda value: abs(value - added)), added, "column", table.header[at])
-
-
-def choose_disease(table: Table) -> int | None:
-    """Keep the rows of one disease, where a column names it; returns that column."""
-    at = table.find("disease|doenca|agravo|arbovirose")
-    if at is None:
-        return None
-    named = [(diseases_in(cell) or [key(cell)])[0] for cell in table.column(at)]
-    held, wanted = sorted(set(named)), table.options.disease
-    if wanted not in held if wanted else len(held) > 1:
-        raise InputError(f"the table holds {listing(map(shown, held))}. Choose one with disease (--disease).")
-    if len(held) > 1:
-        table.notes.append(
-            f"Left out {counted(len(named) - named.count(wanted or ''), 'row')} of other diseases."
-        )
-        table.keep([name == wanted for name in named])
-    return at
 
 
 def _columns(table: Table, taken: set[int | None], totals: list[list[str]]) -> dict[str, np.ndarray]:
@@ -130,28 +86,6 @@ def _columns(table: Table, taken: set[int | None], totals: list[list[str]]) -> d
 
 def _signed(table: Table, at: int) -> bool:
     return any(cell.startswith("-") and not is_blank(cell) for cell in table.column(at))
-
-
-def without_repeats(table: Table, when: Timing, position: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each row's place, or -1 for a row that only repeats another. Numeric times may be replicates."""
-    if when.period == "time":
-        return position
-    order = np.lexsort((when.start, position))
-    again = (np.diff(position[order]) == 0) & (when.start[order][1:] == when.start[order][:-1])
-    first, second = order[:-1][again], order[1:][again]
-    same = np.isclose(values[:, first], values[:, second], rtol=0, atol=0, equal_nan=True).all(axis=0)
-    if not same.all():
-        one, other = first[same.argmin()], second[same.argmin()]
-        raise InputError(
-            f"lines {table.lines[one]} and {table.lines[other]} give different values for the "
-            f"{when.period} of {when.start[one]}. Expected one row for each period: add them up, or tell "
-            "them apart in a column named 'place'."
-        )
-    if len(second):
-        table.notes.append(f"Left out {counted(len(second), 'row')} that only repeated another.")
-    position = position.copy()
-    position[second] = -1
-    return position
 
 
 def read(table: Table) -> Reading:

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.data import calendar
-from calib.data.numbers import whole
+from calib.data.cells.numbers import whole
 from calib.data.options import Options
 from calib.data.places import Place, labelled, select
-from calib.data.readers.plain import drop_totals
-from calib.data.reading import Built, Reading, only_one
+from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import Series, regular
-from calib.data.table import Table, find
+from calib.data.tables.table import Table, find
+from calib.data.tables.totals import drop_totals
 from calib.data.text import counted, key, shown
 from calib.errors import InputError, listing
 

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.data import calendar
+from calib.data.cells.dates import day_comes_first, moment
+from calib.data.cells.numbers import evidence, is_number, number
 from calib.data.dataset import GUARDED, TIDY_COLUMNS, are_serial_dates
-from calib.data.dates import day_comes_first, moment
-from calib.data.numbers import evidence, is_number, number
-from calib.data.reading import Built, Reading, only_one, place_columns, row_places, rows_by_place
+from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import Series
-from calib.data.table import Table
+from calib.data.tables.table import Table
+from calib.data.tables.where import place_columns, row_places, rows_by_place
 from calib.data.text import is_total, printable
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from calib.data import calendar
 from calib.data.calendar import DAY
-from calib.data.readers.axis import Axis, read_axis
-from calib.data.readers.titles import Titles
+from calib.data.readers.crosstab.axis import Axis, read_axis
+from calib.data.readers.crosstab.titles import Titles
 from calib.data.series import Series
-from calib.data.table import Table
+from calib.data.tables.table import Table
+from calib.data.tables.when import time_columns
 from calib.data.text import counted, shown
-from calib.data.timing import time_columns
 from calib.errors import InputError, listing
 
 

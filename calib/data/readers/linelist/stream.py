@@ -10,9 +10,10 @@ from typing import IO, Any
 import numpy as np
 
 from calib.data.options import Options
-from calib.data.readers import records
-from calib.data.sheets import Sheet, decode, from_text, wide_encoding
-from calib.data.sources import Source, check_unpacked
+from calib.data.raw.encoding import decode, wide_encoding
+from calib.data.raw.sheets import Sheet, from_text
+from calib.data.raw.sources import Source, check_unpacked
+from calib.data.readers.linelist import records
 from calib.errors import InputError
 
 _LONGEST = 64  # bytes in a cell that `_split` takes

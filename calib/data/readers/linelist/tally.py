@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from calib.data import calendar, dates, places
-from calib.data.numbers import is_blank, whole
+from calib.data import calendar, places
+from calib.data.cells import dates
+from calib.data.cells.numbers import is_blank, whole
 from calib.data.options import Options, diseases_in
 from calib.data.places import Place
-from calib.data.readers.records import MOST_RECORDS, Column, Records
+from calib.data.readers.linelist.records import MOST_RECORDS, Column, Records
 from calib.data.text import counted, key, shown, year_in
 from calib.errors import InputError, listing
 

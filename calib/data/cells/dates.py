@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from calib.data.calendar import FIRST_YEAR, LAST_YEAR
-from calib.data.numbers import whole
+from calib.data.cells.numbers import whole
 from calib.data.text import shown, words
 from calib.errors import InputError
 

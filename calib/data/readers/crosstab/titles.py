@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.data import places
-from calib.data.dates import moment
+from calib.data.cells.dates import moment
 from calib.data.options import diseases_in
 from calib.data.places import Place
-from calib.data.table import Table
+from calib.data.tables.table import Table
 from calib.data.text import key, shown, words
 from calib.errors import InputError
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from calib.data.options import Options
-from calib.data.sheets import decode
-from calib.data.table import Table, find
+from calib.data.raw.encoding import decode
+from calib.data.tables.table import Table, find
 from calib.data.text import key
 from calib.errors import InputError
 

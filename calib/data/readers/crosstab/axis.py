@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from calib.data import dates
-from calib.data.numbers import whole
+from calib.data.cells import dates
+from calib.data.cells.numbers import whole
 from calib.data.text import is_total, shown, words
 from calib.errors import InputError
 

@@ -1,7 +1,4 @@
-"""TabNet and TabWin exports and wide panels: places or years down the side, periods along the top.
-
-A table with the periods down the side is turned first.
-"""
+"""A cross-table's counts, checked against its totals. One with the periods down the side is turned first."""
 
 import re
 from collections.abc import Sequence
@@ -9,30 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.data.numbers import is_blank, number
+from calib.data.cells.numbers import is_blank, number
 from calib.data.places import Place
 from calib.data.quantities import is_count, usual_name
-from calib.data.readers.axis import Axis, is_header, read_axis
-from calib.data.readers.layout import Layout, lay_out, one_year
-from calib.data.readers.plain import choose_disease
-from calib.data.readers.titles import Titles, read_titles
-from calib.data.reading import (
-    MUNICIPALITY,
-    STATE,
-    Built,
-    Reading,
-    check_total,
-    find_total,
-    only_one,
-    place_columns,
-    row_places,
-    rows_by_place,
-)
+from calib.data.raw.sheets import Sheet
+from calib.data.readers.crosstab.axis import Axis, is_header, read_axis
+from calib.data.readers.crosstab.layout import Layout, lay_out, one_year
+from calib.data.readers.crosstab.titles import Titles, read_titles
+from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import Series, regular
-from calib.data.sheets import Sheet
-from calib.data.table import Table, find
+from calib.data.tables.rows import choose_disease
+from calib.data.tables.table import Table, find
+from calib.data.tables.totals import check_total, find_total
+from calib.data.tables.when import time_columns
+from calib.data.tables.where import MUNICIPALITY, STATE, place_columns, row_places, rows_by_place
 from calib.data.text import counted, is_total, key, shown, words
-from calib.data.timing import time_columns
 from calib.errors import InputError
 
 _CATEGORY = re.compile(

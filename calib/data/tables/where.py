@@ -1,20 +1,16 @@
-"""What every reader gives: the places in a file, and a way to get the series of some of them."""
+"""Which place each row of a table stands for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from calib.data import places
-from calib.data.numbers import is_blank, whole
+from calib.data.cells.numbers import is_blank, whole
 from calib.data.places import Place
-from calib.data.series import Series
-from calib.data.table import Table
-from calib.data.text import is_total, key, shown
-from calib.errors import InputError, listing
-
-Built = tuple[list[Series], list[str]]
+from calib.data.tables.table import Table
+from calib.data.text import is_total, key
 
 _OF = r"(de|da)?(res\w*|not\w*|inf\w*)?"
 MUNICIPALITY = (
@@ -26,20 +22,6 @@ CODE = (
 )
 STATE = rf"(sg|sigla|cod|co|cd)?(uf|estado|state){_OF}"
 PLACES = ("place|local|localidade|location|lugar", MUNICIPALITY, CODE, STATE)
-
-
-@dataclass
-class Reading:
-    """`build` takes positions in `places` and gives their series, added together, with notes on them."""
-
-    name: str
-    format: str
-    build: Callable[[Sequence[int]], Built]
-    places: list[Place] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    # The options that this format has obeyed; any other that was given gets a note.
-    obeyed: tuple[str, ...] = ()
-    population: float | None = None
 
 
 def place_columns(table: Table) -> list[int]:
@@ -83,22 +65,6 @@ def row_places(
     return found, np.array([position.get(label, -1) for label in labels])
 
 
-def find_total(
-    table: Table, known: list[Place], position: np.ndarray, start: np.ndarray, counts: np.ndarray
-) -> list[Place]:
-    """Mark a place that is in every period the sum of all the others, such as a state above its towns."""
-    single = np.isin(position, [at for at, place in enumerate(known) if not place.subtotal]) & (counts > 0)
-    totals = np.bincount(position[single], counts[single])
-    if np.count_nonzero(totals) < 4 or 2 * totals.max() != totals.sum() or totals.max() < 30:
-        return known
-    largest = int(totals.argmax())
-    slot = np.unique(start[single], return_inverse=True)[1]
-    if np.bincount(slot, np.where(position[single] == largest, -1, 1) * counts[single]).any():
-        return known
-    table.notes.append(f"{shown(known[largest].name)} is the sum of the other places, so it is a total.")
-    return [replace(place, subtotal=place.subtotal or at == largest) for at, place in enumerate(known)]
-
-
 def rows_by_place(position: np.ndarray) -> Callable[[Sequence[int]], np.ndarray]:
     """A quick way to get the rows of some places, given each row's place. No places means every row."""
     order = np.argsort(position, kind="stable")
@@ -109,19 +75,3 @@ def rows_by_place(position: np.ndarray) -> Callable[[Sequence[int]], np.ndarray]
         return np.concatenate([order[low:high] for low, high in ends]) if len(chosen) else order
 
     return rows
-
-
-def only_one(chosen: Sequence[int], known: Sequence[Place], what: str) -> None:
-    if len(chosen) > 1:
-        names = listing([known[at].full_name for at in chosen], 8)
-        raise InputError(
-            f"{what} of {len(chosen)} places cannot be added: {names}. Choose one with place (--place)."
-        )
-
-
-def check_total(stated: float, added: float, what: str, label: str) -> None:
-    if not np.isnan(stated) and not np.isclose(stated, added, rtol=1e-9, atol=0.5):
-        raise InputError(
-            f"{what} {shown(label)} adds up to {added:,.10g}, but its stated total is {stated:,.10g}. "
-            "Cells have been lost, shifted or changed. Export the table again."
-        )

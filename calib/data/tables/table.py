@@ -7,10 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from calib.data import dates
-from calib.data.numbers import OTHER, evidence, is_blank, is_number, number
+from calib.data.cells import dates
+from calib.data.cells.numbers import OTHER, evidence, is_blank, is_number, number
 from calib.data.options import Options
-from calib.data.sheets import Sheet
+from calib.data.raw.sheets import Sheet
 from calib.data.text import key, printable, shown, year_in
 from calib.errors import InputError, listing
 

@@ -1,4 +1,4 @@
-"""SINAN line lists, one record for each notification, counted by period and place."""
+"""The tallies of one or more line lists, added up by period and place."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -8,7 +8,7 @@ import numpy as np
 from calib.data import calendar
 from calib.data.options import Options
 from calib.data.places import Place
-from calib.data.readers.tally import (
+from calib.data.readers.linelist.tally import (
     CLASS_MASK,
     CONFIRMED,
     DAY_MASK,
@@ -21,8 +21,9 @@ from calib.data.readers.tally import (
     UNDATED,
     Tally,
 )
-from calib.data.reading import Built, Reading, rows_by_place
+from calib.data.readers.reading import Built, Reading
 from calib.data.series import regular
+from calib.data.tables.where import rows_by_place
 from calib.data.text import counted
 from calib.errors import InputError, listing
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.data import calendar, dates
+from calib.data import calendar
 from calib.data.calendar import DAY, FIRST_YEAR, LAST_YEAR, MONDAY, SATURDAY, SUNDAY
-from calib.data.numbers import is_number, whole
-from calib.data.table import Table, find
+from calib.data.cells import dates
+from calib.data.cells.numbers import is_number, whole
+from calib.data.tables.table import Table, find
 from calib.data.text import shown
 
 _OF = r"(de|da|do|dos)?(epi|epid|epidem|epidemiologic[ao]|iso|number|num|no|not|notif\w*|\w*sintomas*|referencia)*"

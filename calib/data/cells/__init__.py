@@ -1,0 +1,1 @@
+"""One cell's text as a number or a date."""

@@ -1,0 +1,5 @@
+"""TabNet and TabWin exports and wide panels: places or years down the side, periods along the top."""
+
+from calib.data.readers.crosstab.counts import read, recognises
+
+__all__ = ["read", "recognises"]
