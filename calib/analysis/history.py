@@ -13,17 +13,14 @@ from calib.models.scope import SUMMARIES
 from calib.problem import Problem
 
 A_YEAR = {"day": 365, "week": 52, "month": 12}
-
-
-def part(series: Series, keep: Any) -> Series:
-    return replace(series, start=series.start[keep], end=series.end[keep], values=series.values[keep])
+part = Series.part
 
 
 def known_by(data: Dataset, last: Any, gaps: Mapping[str, int]) -> Dataset:
     """The periods that had ended by `last`. Gaps are bridged only now, since a bridge leans on both sides."""
     kept = []
     for name, series in data.items():
-        one = part(series, series.end <= last) if series.dated == isinstance(last, np.datetime64) else series
+        one = series.part(series.end <= last) if series.dated == isinstance(last, np.datetime64) else series
         if np.isnan(one.values).all():
             raise InputError(f"{name} has no value up to {last}, so no forecast can start there.")
         kept.append(one.filled(gaps[name])[0] if name in gaps else one)
@@ -42,7 +39,7 @@ def fitted_part(problem: Problem, known: Dataset, first: Any, last: Any) -> Prob
             empty = np.isnan(series.values[inside]).all()
             if name not in problem.observe and len(before) and (empty or series.period == "survey"):
                 inside[before[-1] :] = True  # a census or a survey holds until the next
-            series = part(series, inside)
+            series = series.part(inside)
         if name in problem.observe and np.isnan(series.values).all():
             raise InputError(f"{name} has no value from {first} to {last}. Lengthen forecast.window.")
         kept.append(series)
@@ -64,7 +61,7 @@ def carried_on(past: Problem, known: Dataset, coming: Series) -> Problem:
             series[name] = replace(series[own.name], name=name, values=values)
     for name in past.model.inputs:
         whole = _usual_until(known[name], last)
-        series[name] = _joined(series[name], part(whole, whole.start > series[name].start[-1]))
+        series[name] = _joined(series[name], whole.part(whole.start > series[name].start[-1]))
     return past.replace(data=Dataset(series.values()), parameters=_pinned(past))
 
 
@@ -78,12 +75,12 @@ def _periods_until(series: Series, last: Any) -> Series:
     count = 1
     while (more := series.following(count)).end[-1] < last:
         count *= 2
-    return part(more, np.r_[series.end[-1], more.end[:-1]] < last)
+    return more.part(np.r_[series.end[-1], more.end[:-1]] < last)
 
 
 def _usual_until(series: Series, last: Any) -> Series:
     """An input goes on at its mean for the time of year, or at its newest value where there is none."""
-    series = part(series, slice(np.flatnonzero(~np.isnan(series.values))[-1] + 1))
+    series = series.part(slice(np.flatnonzero(~np.isnan(series.values))[-1] + 1))
     if series.end[-1] >= last:
         return series
     if series.period in ("time", "survey"):
@@ -91,8 +88,8 @@ def _usual_until(series: Series, last: Any) -> Series:
     more = _periods_until(series, last)
     values = np.full(len(more), series.values[-1])
     if series.period in A_YEAR:
-        days = (series.start + (series.end - series.start) // 2).astype(float)
-        for n, day in enumerate((more.start + (more.end - more.start) // 2).astype(float)):
+        days = series.middle.astype(float)
+        for n, day in enumerate(more.middle.astype(float)):
             apart = np.abs((days - day + 182.625) % 365.25 - 182.625)
             if (alike := (apart <= 7) & (day - days > 180) & ~np.isnan(series.values)).any():
                 values[n] = series.values[alike].mean()

@@ -9,16 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calib.data.quantities import usual_name
-from calib.data.series import Series, number_text
-from calib.data.text import key, printable, shown
+from calib.data.series import Series
+from calib.data.text import guarded, key, number_text, printable, shown
 from calib.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TIDY_COLUMNS = ("series", "period", "start", "end", "value")
-# A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first.
-GUARDED = ("=", "+", "-", "@", "'", "\t", "\r", "\n", " ")
 
 
 def are_serial_dates(labels: Iterable[str]) -> bool:
@@ -92,7 +90,7 @@ class Dataset(Mapping[str, Series]):
         writer.writerow(TIDY_COLUMNS)
         for name, label, start, end, value in self._rows():
             edges = (start, end) if self[name].dated else (label, label)
-            writer.writerow(["'" * name.startswith(GUARDED) + name, label, *edges, number_text(value)])
+            writer.writerow([guarded(name), label, *edges, number_text(value)])
         return text.getvalue()
 
     def to_frame(self) -> "pd.DataFrame":

@@ -8,17 +8,12 @@ import numpy as np
 
 from calib.data import calendar
 from calib.data.calendar import DAY, REGULAR
-from calib.data.text import counted, shown
+from calib.data.text import counted, number_text, shown
 from calib.errors import InputError
 
 PERIODS = (*REGULAR, "time", "survey")
 # How many missing periods in a row `filled` bridges by default.
 LONGEST_GAP = {"day": 14, "week": 2, "month": 1, "year": 1, "time": 2, "survey": 1}
-
-
-def number_text(value: float) -> str:
-    """The shortest text that reads back as the same float; empty for a missing one."""
-    return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +55,11 @@ class Series:
     def dated(self) -> bool:
         return self.period != "time"
 
+    @property
+    def middle(self) -> np.ndarray:
+        """Each period's middle day, which decides the year or the range that it belongs to."""
+        return self.start + (self.end - self.start) // 2
+
     @cached_property
     def labels(self) -> list[str]:
         """Each period as text: 2024-W01, 2024-01, 2024 or 2024-01-31 (a survey's first day)."""
@@ -87,7 +87,8 @@ class Series:
     def _held(self) -> str:
         return f"{self.labels[0]} to {self.labels[-1]}" if len(self) else "nothing"
 
-    def _part(self, keep: Any) -> "Series":
+    def part(self, keep: Any) -> "Series":
+        """The periods that a slice or a mask picks."""
         return replace(self, start=self.start[keep], end=self.end[keep], values=self.values[keep])
 
     def _bound(self, given: Any, side: int) -> Any:
@@ -109,18 +110,17 @@ class Series:
         """
         if start is None and end is None:
             return self
-        middle = self.start + (self.end - self.start) // 2
         keep = np.ones(len(self), bool)
         if start is not None:
-            keep &= middle >= self._bound(start, 0)
+            keep &= self.middle >= self._bound(start, 0)
         if end is not None:
-            keep &= middle <= self._bound(end, 1)
+            keep &= self.middle <= self._bound(end, 1)
         if np.isnan(self.values[keep]).all():
             asked = " ".join(f"{word} {at}" for word, at in (("from", start), ("to", end)) if at is not None)
             raise InputError(
                 f"{shown(self.name)} has no data {asked}; it holds {self._held}. Change the range."
             )
-        return self._part(keep)
+        return self.part(keep)
 
     def filled(self, longest_gap: int | None = None) -> tuple["Series", list[str]]:
         """The series without missing values, to drive a model, and notes on what was done.
@@ -139,7 +139,7 @@ class Series:
         first, after = np.flatnonzero(np.diff(np.r_[0, missing, 0])).reshape(-1, 2).T
         worst = np.argmax(after - first)
         length = after[worst] - first[worst]
-        where = f"{counted(length, self.period)}, {self._part(slice(first[worst], after[worst]))._held}"
+        where = f"{counted(length, self.period)}, {self.part(slice(first[worst], after[worst]))._held}"
         if length > longest:
             raise InputError(
                 f"{shown(self.name)} has a gap of {where}; a model's input may lack at most {longest} in a "

@@ -1,11 +1,13 @@
-"""Comparing and showing the words in users' files."""
+"""Comparing, showing and writing the words in users' files."""
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
 
 # Control and direction characters could move a terminal's cursor or reorder what it shows.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_GUARDED = ("=", "+", "-", "@", "'", "\t", "\r", "\n", " ")
 
 
 def printable(text: str) -> str:
@@ -16,6 +18,20 @@ def shown(text: object) -> str:
     """A cell or an option, quoted and cut short, for a message."""
     text = printable(str(text))
     return f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'"
+
+
+def guarded(text: str) -> str:
+    """A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first."""
+    return "'" * text.startswith(_GUARDED) + text
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if guarded(cell[1:]) == cell else cell
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as the same float; empty for a missing one."""
+    return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
 
 
 @lru_cache(maxsize=1 << 15)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from calib.data.dataset import GUARDED
+from calib.data.text import guarded, number_text
 
 NONE = "–"
 
@@ -29,7 +29,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        return "'" * value.startswith(GUARDED) + value
+        return guarded(value)
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0") if math.isfinite(value) else ""
+        return number_text(value) if math.isfinite(value) else ""
     return value

@@ -85,8 +85,10 @@ def moment(text: str, day_first: bool = True) -> datetime | None:
         return None
 
 
-def day_comes_first(cells: Iterable[str], notes: list[str]) -> bool:
-    """Whether a column's 01/02/2024 is 1 February. One date past the 12th settles it for all."""
+def day_comes_first(cells: Iterable[str], given: bool | None, notes: list[str]) -> bool:
+    """Whether a column's 01/02/2024 is 1 February. Unless that is `given`, one date past the 12th settles it."""
+    if given is not None:
+        return given
     found = [match for cell in cells if (match := _YEAR_LAST.match(cell))]
     days, months = (sum(12 < int(match[part]) <= 31 for match in found) for part in (1, 2))
     if days or months:

@@ -11,7 +11,8 @@ from datetime import date, datetime
 from itertools import islice
 from typing import Any
 
-from calib.data.text import shown
+from calib.data.raw.sources import compiled_reader
+from calib.data.text import number_text, shown
 from calib.errors import InputError
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -82,8 +83,8 @@ def unwrapped(sheet: Sheet) -> Sheet:
 def cell_text(value: Any) -> str:
     """A typed cell as text that cannot be read any other way."""
     if isinstance(value, float):
-        text = repr(float(value)).removesuffix(".0")
-        return "" if value != value else text + "0" * bool(re.fullmatch(r"-?\d+\.\d{3}", text))
+        text = number_text(value)
+        return text + "0" * bool(re.fullmatch(r"-?\d+\.\d{3}", text))
     if isinstance(value, date):
         return value.isoformat(" ") if isinstance(value, datetime) else value.isoformat()
     return "" if value is None else str(value).strip()
@@ -148,14 +149,8 @@ def from_workbook(file: str, raw: bytes) -> Iterator[Sheet]:
 
     if raw.startswith(b"PK"):
         _check_workbook(zipfile.ZipFile(io.BytesIO(raw)))
-    try:
+    with compiled_reader("the workbook is damaged or locked", "Save it again, or as CSV."):
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         tabs = {tab: book.get_sheet_by_name(tab).to_python(skip_empty_area=False) for tab in book.sheet_names}
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in the compiled reader is not an Exception
-        raise InputError(
-            f"the workbook is damaged or locked ({shown(error)}). Save it again, or as CSV."
-        ) from None
     for tab, rows in tabs.items():
         yield _typed(file, rows, tab)

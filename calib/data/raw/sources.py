@@ -90,6 +90,17 @@ def unpacking() -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def compiled_reader(fault: str, advice: str) -> Iterator[None]:
+    """A compiled reader may panic on a damaged file, and a panic is not an Exception."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        raise InputError(f"{fault} ({printable(str(error))[:100]}). {advice}") from None
+
+
 def check_unpacked(size: int) -> None:
     if size > LARGEST_UNPACKED:
         raise InputError(

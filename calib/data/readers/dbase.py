@@ -12,7 +12,7 @@ import numpy as np
 from calib.data.options import Options
 from calib.data.raw.encoding import decode
 from calib.data.raw.sheets import MOST_CELLS, Sheet
-from calib.data.raw.sources import Source, check_unpacked
+from calib.data.raw.sources import Source, check_unpacked, compiled_reader
 from calib.data.readers.linelist import records
 from calib.errors import InputError
 
@@ -96,15 +96,10 @@ def _unpack(source: Source, header: _Header, folder: Path) -> Source:
     unpacked.parent.mkdir()
     with source.open() as (stream, _), packed.open("wb") as copy:
         shutil.copyfileobj(stream, copy)
-    try:
+    with compiled_reader(
+        "the .dbc is cut short or damaged, or the temporary folder is full", "Download it again."
+    ):
         decompress(str(packed), str(unpacked))
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in the compiled reader is not an Exception
-        raise InputError(
-            f"the .dbc is cut short or damaged, or the temporary folder is full ({str(error)[:100]}). "
-            "Download it again."
-        ) from None
     return Source(unpacked)
 
 

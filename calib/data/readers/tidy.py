@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.data import calendar
-from calib.data.cells.dates import day_comes_first, moment
+from calib.data.cells.dates import moment
 from calib.data.cells.numbers import evidence, is_number, number
-from calib.data.dataset import GUARDED, TIDY_COLUMNS, are_serial_dates
+from calib.data.dataset import TIDY_COLUMNS, are_serial_dates
 from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import Series
 from calib.data.tables.table import Table
 from calib.data.tables.where import place_columns, row_places, rows_by_place
-from calib.data.text import is_total, printable
+from calib.data.text import is_total, printable, unguarded
 
 
 def recognises(keys: Sequence[str]) -> bool:
@@ -28,9 +28,7 @@ def read(table: Table) -> Reading:
     own = table.sheet.separator in (",", "") and "," not in evidence(set(table.column(value_at)))[0]
     values = table.numbers(value_at, decimal=table.options.decimal or ("." if own else None))
     mark = "." if own else table.decimal_mark([start_at], counts=False)
-    day_first = table.options.day_first
-    if day_first is None:
-        day_first = day_comes_first({*table.column(start_at), *table.column(end_at)}, table.notes)
+    day_first = table.day_first(table.column(start_at) + table.column(end_at))
     known, position = row_places(table, place_columns(table))
     rows_of = rows_by_place(position)
 
@@ -59,9 +57,7 @@ def read(table: Table) -> Reading:
             name = table.rows[row][name_at]
             if not name:
                 raise table.error(row, name_at, "the name of a series")
-            named[printable(name[1:] if name[0] == "'" and name[1:].startswith(GUARDED) else name)].append(
-                row
-            )
+            named[printable(unguarded(name))].append(row)
         return [series(name, rows) for name, rows in named.items()], []
 
     return Reading(table.sheet.name, "tidy table", build, known, table.notes)

@@ -85,11 +85,12 @@ class Table:
             known[cell] = value
         return [known[cell] for cell in cells]
 
+    def day_first(self, cells: Sequence[str]) -> bool:
+        return dates.day_comes_first(dict.fromkeys(cells), self.options.day_first, self.notes)
+
     def moments(self, at: int) -> np.ndarray:
         """A column of dates, to the minute."""
-        day_first = self.options.day_first
-        if day_first is None:
-            day_first = dates.day_comes_first(dict.fromkeys(self.column(at)), self.notes)
+        day_first = self.day_first(self.column(at))
 
         def minutes(cell: str) -> int | None:
             found = dates.moment(cell, day_first)

@@ -25,7 +25,7 @@ class Layout:
 
     def finish(self, series: Series, listed: np.ndarray, checked: bool, notes: list[str]) -> Series:
         """TabNet omits a period with no cases anywhere, and prints zeros for weeks that have not come."""
-        years = calendar.year_of(series.start + (series.end - series.start) // 2)
+        years = calendar.year_of(series.middle)
         omitted = ~np.isin(series.start, listed)
         covered = set(years[~omitted]) | (self.titles.years if self.period == "year" else set())
         omitted &= np.isin(years, list(covered))

@@ -86,7 +86,9 @@ def read(tallies: list[Tally], numbered: dict[Place, int], options: Options) -> 
     position = (keys >> PLACE_SHIFT).astype(np.int32)
     every = list(numbered)
     used = np.flatnonzero(np.bincount(position)).tolist()
-    known = [every[at] for at in used if [every[at] for at in used[:2]] != [Place("unknown")]]
+    known = [every[at] for at in used]
+    if known == [Place("unknown")]:
+        known = []
     rows_of = rows_by_place(position)
     covers = [tally.covers for tally in tallies]
     inside = np.logical_or.reduce([(days >= first) & (days <= last) for first, last in covers])

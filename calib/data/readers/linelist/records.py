@@ -128,10 +128,7 @@ def gathered(name: str, pieces: Iterable[dict[str, Any]]) -> Records:
     if not count:
         raise InputError("there is a header but no record under it. Download the file again.")
     columns = {
-        field: Column(
-            [_text(v) for v in known],
-            np.concatenate(parts.pop(field)),
-        )
+        field: Column([_text(v) for v in known], np.concatenate(parts.pop(field)))
         for field, known in seen.items()
     }
     return Records(name, columns, [])

@@ -46,9 +46,7 @@ class Tally:
 
 
 def _days(column: Column, options: Options, notes: list[str]) -> np.ndarray:
-    day_first = (
-        dates.day_comes_first(column.values, notes) if options.day_first is None else options.day_first
-    )
+    day_first = dates.day_comes_first(column.values, options.day_first, notes)
 
     def day(cell: str) -> int:
         if (found := dates.moment(cell, day_first)) is None:
