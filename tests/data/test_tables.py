@@ -237,3 +237,22 @@ def test_a_total_under_another_name_is_not_added_twice(read):
     long = "place,year,cases / Estado,2024,30 / A,2024,10 / B,2024,10 / C,2024,10"
     assert read(wide, year=2024)["cases"].values.tolist() == [30, 9]
     assert read(long)["cases"].values.tolist() == read(long, place="Estado")["cases"].values.tolist() == [30]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        tabnet(TOWNS) + tabnet(TOWNS, period="2021"),
+        "year,week,cases\n2023,1,5\nFonte: SINAN\nyear,week,cases\n2024,1,7\n",
+        "semana,casos\n2023-W01,5\nNota: revisto\n2023-W02,7\n",
+    ],
+    ids=range(3),
+)
+def test_rows_under_a_footnote_are_not_lost(write, content):
+    with pytest.raises(InputError, match="has figures, but the table ended"):
+        load(write(content))
+
+
+def test_a_footnote_may_mention_figures(read):
+    text = "year,cases / 2023,5 / Fonte: SINAN, 2024 / Dados de 2021, 2022, 2023 / Atualizado:,2024-05-01"
+    assert held(read(text)["cases"]) == {"2023": 5}

@@ -37,6 +37,13 @@ class Table:
                 self.notes.append(f"Left out line {sheet.lines[first]}, which has no figures.")
                 first += 1
             last = _footnotes_start(sheet.rows, first, len(self.header))
+            if more := [
+                row for row in range(last, len(sheet.rows)) if _is_data(sheet.rows[row], len(self.header))
+            ]:
+                raise InputError(
+                    f"line {sheet.lines[more[0]]} has figures, but the table ended with the footnote on line "
+                    f"{sheet.lines[last]}. Expected one table: save each in its own file, and name them all."
+                )
         self.footnotes = [" ".join(filter(None, row)) for row in sheet.rows[last:]]
         if self.footnotes and not re.match("fonte|source|nota|note|pre", key(self.footnotes[0])):
             self.notes.append(f"Left out the text under the table, from line {sheet.lines[last]}.")
@@ -185,6 +192,15 @@ def _is_units(row: list[str]) -> bool:
     """A row without figures, unless it is a name and TabNet's dashes for zero."""
     dashes = not is_blank(row[0]) and set(row[1:]) - {""} == {"-"}
     return not dashes and not any(is_number(cell) or re.search(r"\d\d", cell) for cell in row)
+
+
+def _is_data(row: list[str], width: int) -> bool:
+    """A row under the footnotes that has figures and two more marks of data. Prose may have one by chance."""
+    cells = [cell for cell in row if cell]
+    figures = sum(is_number(cell) or cell == "-" or dates.moment(cell) is not None for cell in cells)
+    is_label = len(cells[0].split()) < 3 and ":" not in cells[0]
+    marks = (is_label, len(cells) == width, 2 * figures > len(cells))
+    return len(cells) > 1 and figures > 0 and sum(marks) > 1
 
 
 def _footnotes_start(rows: list[list[str]], first: int, width: int) -> int:
