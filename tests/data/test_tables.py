@@ -256,3 +256,23 @@ def test_rows_under_a_footnote_are_not_lost(write, content):
 def test_a_footnote_may_mention_figures(read):
     text = "year,cases / 2023,5 / Fonte: SINAN, 2024 / Dados de 2021, 2022, 2023 / Atualizado:,2024-05-01"
     assert held(read(text)["cases"]) == {"2023": 5}
+
+
+@pytest.mark.parametrize("heading", ["Unidade da Federação", "Localidade"])
+def test_a_heading_that_only_contains_idade_is_not_an_age_group(read, heading):
+    text = f"{heading};Semana 01;Semana 02 / Goiás;1;2 / Bahia;10;20"
+    assert read(text, year=2024, place="Bahia")["cases"].values.tolist() == [10, 20]
+
+
+def test_dates_along_the_top_may_have_the_month_first(read):
+    months, weeks = "place,1/1/2024,2/1/2024 / A,1,2", "place,1/14/2024,1/21/2024 / A,1,2"
+    assert held(read(months, day_first=False)["cases"]) == {"2024-01": 1, "2024-02": 2}
+    assert held(read(weeks)["cases"]) == {"2024-W03": 1, "2024-W04": 2}
+    for text, options in ((months, {}), (weeks, {"day_first": True})):
+        with pytest.raises(InputError, match="day_first"):
+            read(text, **options)
+
+
+def test_a_year_without_weeks_is_unknown_when_years_run_along_the_top(read):
+    text = "Semana;2020;2021;Total / Em Branco;9;-;9 / Semana 01;-;2;2 / Semana 02;-;3;3 / Total;9;5;14"
+    assert held(read(text)["cases"]) == {"2021-W01": 2, "2021-W02": 3}

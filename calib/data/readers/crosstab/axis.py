@@ -44,11 +44,11 @@ class Axis:
             )
 
 
-def _label(text: str) -> tuple[str, Value] | None:
+def _label(text: str, day_first: bool) -> tuple[str, Value] | None:
     code = whole(text)
     if code is not None and code < 10_000:
         return ("year", (code,)) if 1900 <= code <= 2200 else ("number", (code,)) if 1 <= code <= 53 else None
-    if code is None and (day := dates.moment(text)):
+    if code is None and (day := dates.moment(text, day_first)):
         return "date", (day.year, day.month, day.day)
     if re.fullmatch(r"[sw]\d", words(text)):  # S1 and S2 are more often a model's states
         return None
@@ -62,9 +62,9 @@ def _label(text: str) -> tuple[str, Value] | None:
     return ("month", pair) if lettered and (pair := dates.year_and_month(text)) else None
 
 
-def read_axis(labels: Sequence[str]) -> Axis | None:
+def read_axis(labels: Sequence[str], day_first: bool = True) -> Axis | None:
     """The periods among these labels, or None if there are none."""
-    found = {at: label for at, text in enumerate(labels) if (label := _label(text))}
+    found = {at: label for at, text in enumerate(labels) if (label := _label(text, day_first))}
     if not found:
         return None
     kinds = Counter((period, len(value)) for period, value in found.values())

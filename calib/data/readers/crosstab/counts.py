@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib.data.cells.dates import moment
 from calib.data.cells.numbers import is_blank, number
+from calib.data.options import diseases_in
 from calib.data.places import Place
 from calib.data.quantities import is_count, usual_name
 from calib.data.raw.sheets import Sheet
@@ -24,7 +26,7 @@ from calib.data.text import counted, is_total, key, shown, words
 from calib.errors import InputError
 
 _CATEGORY = re.compile(
-    r"sexo|sex\b|faixa|fx\b|idade\b(?<!cidade)|raca|escolar|class|criterio|evolu|gestante|sorotipo"
+    r"\b(sexo|sex\b|faixa|fx\b|idade\b|raca|escolar|class|criterio|evolu|gestante|sorotipo)"
 )
 
 
@@ -40,7 +42,8 @@ def _places_only(header: Sequence[str]) -> bool:
 
 
 def _across(header: Sequence[str]) -> Axis | None:
-    axis = read_axis(header)
+    month_first = any(moment(cell, day_first=False) and not moment(cell) for cell in header if "/" in cell)
+    axis = read_axis(header, not month_first)
     if axis is None or not is_header(axis) or (axis.period in ("year", "number") and 0 in axis.values):
         return None
     roles = time_columns([key(cell) for at, cell in enumerate(header) if at not in axis.values])
@@ -72,6 +75,20 @@ def _turned(table: Table) -> Table:
     turned.sheet, turned.titles, turned.footnotes = table.sheet, table.titles, table.footnotes
     turned.notes, turned.column_lines = table.notes, [0, *table.lines]
     return turned
+
+
+def _top(table: Table, heading: str) -> Axis:
+    day_first = table.day_first(table.header)
+    for cell in table.header:
+        if moment(cell, not day_first) and not moment(cell, day_first):
+            raise InputError(
+                f"{shown(cell)} is not a date with the {'day' if day_first else 'month'} first. "
+                "Correct it, or change day_first (--day-first, --month-first)."
+            )
+    if (top := read_axis(table.header, day_first)) is None:
+        raise InputError(f"the rows under {shown(heading)} are not weeks, months or years.")
+    top.resolve(" ".join([heading, *table.titles, table.sheet.name]))
+    return top
 
 
 def _cells(table: Table, columns: list[int]) -> np.ndarray:
@@ -153,10 +170,7 @@ def read(table: Table) -> Reading:
         table.header[1] = str(one_year(table, "case", titles))
     table = _turned(table) if turned else table
     disease_at = choose_disease(table)
-    top = read_axis(table.header)
-    if top is None:
-        raise InputError(f"the rows under {shown(heading)} are not weeks, months or years.")
-    top.resolve(" ".join([heading, *table.titles, table.sheet.name]))
+    top = _top(table, heading)
     figures = [*top.values, *top.unknown, *top.totals, *top.subtotals]
     others = [at for at in range(len(table.header)) if at not in figures and any(table.column(at))]
     if stray := [at for at in others if (at > 0 if turned else min(top.values) < at < max(top.values))]:
@@ -204,7 +218,9 @@ def read(table: Table) -> Reading:
         return series, notes
 
     kind = "TabNet" if titles.tabnet or (checked and "Semana " in " ".join(table.header)) else "wide table"
-    obeyed = ("disease",) if disease_at is not None or titles.tabnet else ()
+    obeyed = (
+        ("disease",) if disease_at is not None or (titles.tabnet and diseases_in(table.titles[0])) else ()
+    )
     return Reading(table.sheet.name, kind, build, known, table.notes, obeyed)
 
 
@@ -214,13 +230,14 @@ def _series(
     notes = []
     starts, counts = layout.start[rows], cells[rows][:, list(top.values)]
     dated = ~np.isnat(starts)
-    undated = np.nansum(cells[rows][:, top.unknown], axis=1) + np.nansum(np.where(dated, 0, counts), axis=1)
-    if undated.sum():
-        notes.append(f"Left out {counted(undated.sum(), 'case')} with no valid {layout.period}.")
+    undated = np.where(dated, 0, np.nan_to_num(counts))
+    unknown = np.nansum(cells[rows][:, top.unknown], axis=1)
+    if lost := undated.sum() + unknown.sum():
+        notes.append(f"Left out {counted(lost, 'case')} with no valid {layout.period}.")
     # Where every case of a year lacks its week, the weeks are unknown, not zero.
     for year in np.unique(layout.year[rows]) if layout.period != "year" else ():
         own = layout.year[rows] == year
-        if undated[own].sum() and not np.nansum(counts[own][dated[own]]):
+        if undated[own].sum() + unknown[own.all(axis=1)].sum() and not np.nansum(counts[own & dated]):
             dated[own] = False
             if year:
                 notes.append(f"No case of {year} has a {layout.period}, so that year is unknown, not zero.")

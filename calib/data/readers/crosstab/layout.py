@@ -20,7 +20,7 @@ from calib.errors import InputError, listing
 class Layout:
     period: str
     start: np.ndarray  # for each row and each period column; NaT where there is no such period
-    year: np.ndarray  # for each row, or 0
+    year: np.ndarray  # the same, where one side gives the years; otherwise 0
     titles: Titles
 
     def finish(self, series: Series, listed: np.ndarray, checked: bool, notes: list[str]) -> Series:
@@ -118,25 +118,25 @@ def lay_out(
     time_at, side = _side(table, top, labels, total)
     down = np.array([side.values.get(row, (0,))[0] if side else 0 for row in range(len(total))])
     period, year, number = top.period, values[0], values[-1]
-    row_year = np.zeros(len(total), int)
     if side and period == "year":
         period, number = side.period, down[:, None]
     elif side:
-        row_year, year = down, down[:, None]
+        year = down[:, None]
     elif not top.has_year:
         year = one_year(table, top.period, titles)
     year, number, _ = np.broadcast_arrays(year, number, np.zeros((len(total), len(top.values)), int))
+    side_year = year if side else np.zeros_like(year)
     if period == "date":
         days = calendar.month_start(values[0], values[1]) + (values[2] - 1) * DAY
         period = calendar.spacing(days)
         if period == "survey":
             raise InputError("the dates along the top are not evenly spaced. Put them in a date column.")
         first = calendar.first_day(days, period, int(calendar.weekday(days[0])) % calendar.SATURDAY)
-        return Layout(period, np.broadcast_to(first, year.shape), row_year, titles), time_at
+        return Layout(period, np.broadcast_to(first, year.shape), side_year, titles), time_at
     if period == "week":
         start, most = calendar.week_start(year, number), calendar.weeks_in(year)
     else:
         number = number if period == "month" else np.ones_like(year)
         start, most = calendar.month_start(year, number), np.array(12)
     real = (year > 0) & (number >= 1) & (number <= most)
-    return Layout(period, np.where(real, start, np.datetime64("NaT", "D")), row_year, titles), time_at
+    return Layout(period, np.where(real, start, np.datetime64("NaT", "D")), side_year, titles), time_at
