@@ -276,3 +276,20 @@ def test_dates_along_the_top_may_have_the_month_first(read):
 def test_a_year_without_weeks_is_unknown_when_years_run_along_the_top(read):
     text = "Semana;2020;2021;Total / Em Branco;9;-;9 / Semana 01;-;2;2 / Semana 02;-;3;3 / Total;9;5;14"
     assert held(read(text)["cases"]) == {"2021-W01": 2, "2021-W02": 3}
+
+
+def test_a_panels_population_follows_the_years(read):
+    head = "municipio,ano,sexo,casos provaveis,populacao / Itu,2010,F,5,100 / "
+    text = head + "Itu,2010,M,1,100 / Itu,2011,F,6,200 / Santos,2011,F,1,30"
+    assert held(read(text)["population"]) == {"2010": 130, "2011": 230}
+    by_sex = read(head + "Itu,2010,M,1,90")
+    assert (list(by_sex), by_sex.population) == (["cases"], None)
+    assert "Left out the population" in said(by_sex)
+
+
+def test_a_table_that_names_no_disease_says_that_the_option_did_nothing(write):
+    for content in (
+        "municipio,ano,casos provaveis\nItu,2010,5\n",
+        tabnet(TOWNS).replace(b"DENGUE", b"MALARIA"),
+    ):
+        assert "disease changed nothing" in said(load(write(content), disease="zika"))

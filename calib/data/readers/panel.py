@@ -71,7 +71,7 @@ def _cases(table: Table, counts: dict[str, np.ndarray]) -> tuple[str, np.ndarray
 def read(table: Table) -> Reading:
     roles = time_columns(table.keys)
     totals = drop_totals(table, roles)
-    if choose_disease(table) is not None:
+    if (disease_at := choose_disease(table)) is not None:
         totals = []
     where = place_columns(table)
     subtotal = [any(is_total(cell) for at, cell in enumerate(row) if at not in where) for row in table.rows]
@@ -116,11 +116,35 @@ def read(table: Table) -> Reading:
             notes.append(f"Read {counted(quiet, when.period)} without a row as zero.")
         series: list[Series] = [regular("cases", when.period, every, values)]
         if people is not None:
-            own = dict(zip(position[rows], people[rows], strict=True))
-            series.append(regular("population", when.period, every, np.full(len(every), sum(own.values()))))
+            if (total := _population(position[rows], slot[rows], people[rows], len(every))) is None:
+                notes.append("Left out the population, which differs between rows of one place and period.")
+            else:
+                series.append(regular("population", when.period, every, total))
         return series, notes
 
-    return Reading(table.sheet.name, "panel", build, known, table.notes, ("disease", "count"))
+    names_disease = disease_at is not None or any(diseases_in(table.keys[at]) for at in columns.values())
+    obeyed = ("count", "disease") if names_disease else ("count",)
+    return Reading(table.sheet.name, "panel", build, known, table.notes, obeyed)
+
+
+def _population(
+    position: np.ndarray, slot: np.ndarray, people: np.ndarray, periods: int
+) -> np.ndarray | None:
+    """The places' total in each period, or None if rows of one place and period differ.
+
+    A place keeps its population through the periods in which it has no row.
+    """
+    total = np.zeros(periods)
+    rows_of = rows_by_place(np.where(np.isnan(people), -1, position))
+    for place in np.unique(position):
+        rows = rows_of([place])
+        slots, first, back = np.unique(slot[rows], return_index=True, return_inverse=True)
+        stated = people[rows][first]
+        if (stated[back] != people[rows]).any():
+            return None
+        latest = np.maximum(np.searchsorted(slots, np.arange(periods), "right") - 1, 0)
+        total += stated[latest] if len(rows) else np.nan
+    return total
 
 
 def _refuse_repeats(table: Table, identity: list[list], taken: set[int]) -> None:
