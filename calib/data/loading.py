@@ -86,8 +86,8 @@ def load_places(source: Any, **options: Any) -> dict[str, Dataset]:
             with located(reading.name):
                 if not reading.places:
                     raise InputError("the data name no places. Expected a column named 'place'.")
-                wanted = _somewhere(reading, chosen.place) if chosen.place else _everywhere(reading)
-            for at in wanted[1]:
+                wanted = _within(reading, chosen.place) if chosen.place else _everywhere(reading)[1]
+            for at in wanted:
                 place = reading.places[at]
                 identity = (place.code or key(place.name), place.state)
                 named[identity] = place
@@ -152,6 +152,17 @@ def _somewhere(reading: Reading, place: str) -> Part:
             [f"The data name no place; they are taken to be {shown(place)}."],
         )
     return reading, *places.select(place, reading.places)
+
+
+def _within(reading: Reading, place: str) -> list[int]:
+    """The places that `place` names, with a state's own row giving way to the places that it adds up."""
+    chosen = places.select(place, reading.places)[0]
+    first = reading.places[chosen[0]]
+    if not (first.is_state and first.subtotal):
+        return chosen
+    return [
+        at for at, one in enumerate(reading.places) if one.state == first.state and not one.subtotal
+    ] or chosen
 
 
 def _assemble(parts: Sequence[Part], options: Options) -> Dataset:

@@ -293,3 +293,10 @@ def test_a_table_that_names_no_disease_says_that_the_option_did_nothing(write):
         tabnet(TOWNS).replace(b"DENGUE", b"MALARIA"),
     ):
         assert "disease changed nothing" in said(load(write(content), disease="zika"))
+
+
+def test_the_places_of_a_state_that_has_its_own_row(write):
+    text = (
+        "Município;SE 01;SE 02\n52 Goiás;3;3\n520870 Goiânia;1;2\n520110 Anápolis;2;1\n292740 Salvador;4;4\n"
+    )
+    assert list(load_places(write(text), year=2024, place="GO")) == ["Goiânia", "Anápolis"]
