@@ -90,6 +90,11 @@ def test_ways_of_counting(write, options, expected):
         ("DT_SIN_PRI,CLASSI_FIN / 13/03/2024,Descartado / 03/03/2024,Dengue", {"2024-W10": 1}),
         ('"DT_SIN_PRI,D","CLASSI_FIN,C,2" / 2024-03-03,10 / 2024-03-03,5', {"2024-W10": 1}),
         ("DT_SIN_PRI,casos / 2024-03-03,7 / 2024-03-04,2", {"2024-W10": 9}),
+        ("DT_SIN_PRI;casos / 2024-03-03;1.000 / 2024-03-04;1.200", {"2024-W10": 2200}),
+        ("DT_SIN_PRI,n / 2024-03-03,7 / 2024-03-04,2 / 2024-03-05,1", {"2024-W10": 10}),
+        ("N°,DT_SIN_PRI / 1,2024-03-03 / 3,2024-03-03 / 2,2024-03-04", {"2024-W10": 3}),
+        ("DT_SIN_PRI,CLASSI_FIN / 2024-03-03,5. Descartado / 2024-03-03,Dengue descartada / 2024-03-03,10 Dengue",
+         {"2024-W10": 1}),
         ("ID_AGRAVO,DT_SIN_PRI,CLASSI_FIN / A928,2021-03-07,2 / A928,2021-03-07,1", {"2021-W10": 1}),
     ],
 )  # fmt: skip
@@ -192,3 +197,11 @@ def test_an_open_quotation_mark_does_not_swallow_records(write, either_path, mon
     )
     with pytest.raises(InputError, match="quotation mark"):
         load(write(text))
+
+
+@pytest.mark.parametrize("heading", ["ID_AGRAVO", "Doença"])
+def test_diseases_given_by_name_are_not_added(read, heading):
+    text = f"DT_SIN_PRI,{heading} / 2024-01-02,Dengue / 2024-01-02,Zika"
+    assert held(read(text, disease="zika")["cases"]) == {"2024-W01": 1}
+    with pytest.raises(InputError, match="holds dengue and zika"):
+        read(text)

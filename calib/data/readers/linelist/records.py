@@ -30,8 +30,9 @@ _FIELDS = {
     "notification state": "sgufnot|coufnotificacao",
     "class": "classifin|tpclassificacaofinal",
     "old class": "conclassi",
-    "disease": "idagravo|cocid",
-    "weight": "n|casos|cases|count|freq|frequencia|qtd|quantidade",
+    "disease": "idagravo|cocid|agravo|doenca|disease",
+    "weight": "casos|cases|count|freq|frequencia|qtd|quantidade",
+    "n": "n",  # a weight, or the number of the row
 }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.data import calendar, places
 from calib.data.cells import dates
-from calib.data.cells.numbers import is_blank, whole
+from calib.data.cells.numbers import evidence, is_blank, whole
 from calib.data.options import Options, diseases_in
 from calib.data.places import Place
 from calib.data.readers.linelist.records import MOST_RECORDS, Column, Records
@@ -142,10 +142,15 @@ def _where(records: Records, options: Options, known: dict[Place, int], notes: l
     return np.where(found < 0, fallback, found)
 
 
+def _disease_of(cell: str) -> str | None:
+    """From an ICD-10 code or a name."""
+    return _ICD.get(key(cell)) or next(iter(diseases_in(cell)), None)
+
+
 def _disease(records: Records, options: Options, codes: set[int | None], day: np.ndarray) -> str:
     """Which disease's codes apply: 2 is a dengue case, but a discarded Zika notification."""
     stated = records.columns.get("disease")
-    held = sorted({name for cell in stated.values if (name := _ICD.get(key(cell)))}) if stated else []
+    held = sorted({name for cell in stated.values if (name := _disease_of(cell))}) if stated else []
     named = diseases_in(records.name)
     certain = held or (named if _NATIONAL.match(records.name) else [])
     if options.disease and certain and options.disease not in certain:
@@ -164,14 +169,45 @@ def _disease(records: Records, options: Options, codes: set[int | None], day: np
     return "chikungunya" if 13 in codes and not codes & {10, 11, 12} else "dengue"
 
 
+def _code(cell: str) -> int | None:
+    """5 for "5", "5.0", "5-Descartado" or "5. Descartado"."""
+    labelled = re.match(r"(\d+)\W+([^\W\d]|$)", cell)
+    return whole(labelled[1] if labelled else cell)
+
+
 def _class(cell: str, disease: str) -> int:
-    if (code := whole(cell.split("-")[0].strip())) is not None:
+    if (code := _code(cell)) is not None:
         return _CLASSES[disease].get(code, OPEN)
-    if key(cell).startswith(("descart", "discard")):
+    if re.search("(?<!nao)(?<!not)(descart|discard)", key(cell)):
         return DISCARDED
     if named := diseases_in(cell):
         return CONFIRMED if disease in named else OTHER_DISEASE
     return CONFIRMED if key(cell).startswith("confirm") else OPEN
+
+
+def _weights(columns: dict[str, Column], notes: list[str]) -> np.ndarray | None:
+    """How many records each row stands for, in a list that has already been grouped."""
+    if (column := columns.get("weight") or columns.get("n")) is None:
+        return None
+    doubtful = set(evidence(column.values)[1])
+    decimals = all(re.fullmatch(r"\d+[.,]000", cell) for cell in column.values)
+
+    def weight(cell: str) -> int:
+        value = whole(re.sub("[.,]", "", cell) if cell in doubtful and not decimals else cell)
+        if value is None or value > MOST_RECORDS:
+            raise InputError(
+                "the list has a column of counts, and some are not whole numbers. Correct or remove it."
+            )
+        return value
+
+    weights = column.mapped(weight)
+    if "weight" not in columns and len(weights) > 2 and (np.diff(np.sort(weights)) == 1).all():
+        notes.append(
+            "The column N numbers the rows, so each is one record. If it counts them, name it 'cases'."
+        )
+        return None
+    notes.append("Each row stands for as many records as its column of counts says.")
+    return weights
 
 
 def _covered(name: str, day: np.ndarray, notified: np.ndarray) -> tuple[int, int]:
@@ -198,7 +234,7 @@ def tally(records: Records, options: Options, known: dict[Place, int]) -> Tally:
     keys[coded] |= FROM_CODE
     classes = [columns[name] for name in ("class", "old class") if name in columns]
     classes = [column for column in classes if not all(map(is_blank, column.values))] or classes
-    disease = _disease(records, options, {whole(cell) for one in classes[:1] for cell in one.values}, day)
+    disease = _disease(records, options, {_code(cell) for one in classes[:1] for cell in one.values}, day)
     if classes:
         keys |= classes[0].mapped(lambda cell: _class(cell, disease), np.int8)
     elif options.count == "confirmed":
@@ -207,16 +243,9 @@ def tally(records: Records, options: Options, known: dict[Place, int]) -> Tally:
         )
     else:
         notes.append("The list has no classification, so every notification counts.")
-    weights = None
-    if "weight" in columns:
-        if any(whole(cell) is None or (whole(cell) or 0) > MOST_RECORDS for cell in columns["weight"].values):
-            raise InputError(
-                "the list has a column of counts, and some are not whole numbers. Correct or remove it."
-            )
-        weights = columns["weight"].mapped(lambda cell: whole(cell) or 0)
-        notes.append("Each row stands for as many records as its column of counts says.")
+    weights = _weights(columns, notes)
     if "disease" in columns:
-        foreign = columns["disease"].mapped(lambda cell: _ICD.get(key(cell), disease) != disease, bool)
+        foreign = columns["disease"].mapped(lambda cell: _disease_of(cell) not in (None, disease), bool)
         if foreign.any():
             notes.append(f"Left out {counted(foreign.sum(), 'notification')} of other diseases.")
             keys, weights = keys[~foreign], None if weights is None else weights[~foreign]
