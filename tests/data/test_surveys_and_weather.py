@@ -159,3 +159,21 @@ def test_hours_to_weeks(write):
     rows = [(f"2024/01/{day:02}", hour, "1", str(day)) for day in range(7, 16) for hour in ("0000", "1200")]
     data = load(write(inmet(rows)), period="week")
     assert (held(data["rain"]), held(data["temperature"])) == ({"2024-W02": 14}, {"2024-W02": 10})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "datetime,rain / 2024-03-10T01:00:00-03:00,10 / 2024-03-10T15:00:00-03:00,2",
+        "datetime,rain / 2024-03-10T04:00:00Z,4 / 2024-03-10T05:00:00Z,6 / 2024-03-11T02:00:00+00:00,2",
+        "data;hora local;chuva / 2024-03-10;01:00;10 / 2024-03-10;15:00;2",
+    ],
+)
+def test_local_hours_are_not_shifted_twice(read, text):
+    assert held(read(text, utc_offset=-3)["rain"]) == {"2024-03-10": 12}
+
+
+def test_cases_beside_a_stations_column_are_kept(read):
+    data = read("data;casos;precipitacao_total / 2024-01-07;5;10 / 2024-01-14;6;20")
+    assert held(data["cases"]) == {"2024-W02": 5, "2024-W03": 6}
+    assert held(data["precipitacao_total"]) == {"2024-W02": 10, "2024-W03": 20}

@@ -19,7 +19,9 @@ _MONTH = {
     for number, name in enumerate(names.split(), 1)
     for length in (3, 4, None)
 }
-_CLOCK = re.compile(r"(.+?)[ T]+(\d\d?):(\d\d)(?::\d\d(?:\.\d+)?)? ?([AP]M)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?")
+_CLOCK = re.compile(
+    r"(.+?)[ T]+(\d\d?):(\d\d)(?::\d\d(?:\.\d+)?)? ?([AP]M)? ?(?:Z|UTC|([+-])(\d\d)(?::?(\d\d))?)?"
+)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0+)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)")
 _WEEK_WORD = r"(?:semana|sem|se|week|wk|ew|w|s)(?: epi\w*)? ?"
@@ -83,6 +85,14 @@ def moment(text: str, day_first: bool = True) -> datetime | None:
         return datetime(year, month, day, hour, minute) if FIRST_YEAR <= year <= LAST_YEAR else None
     except (ValueError, OverflowError):
         return None
+
+
+def zone(text: str) -> int:
+    """The minutes ahead of UTC that a time states: -180 for 2024-01-31T12:00-03:00, and 0 if it states none."""
+    clock = _CLOCK.fullmatch(text)
+    if not clock or not clock[5]:
+        return 0
+    return (60 * int(clock[6]) + int(clock[7] or 0)) * (-1 if clock[5] == "-" else 1)
 
 
 def day_comes_first(cells: Iterable[str], given: bool | None, notes: list[str]) -> bool:

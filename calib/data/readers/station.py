@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.data import calendar
+from calib.data.cells.dates import zone
 from calib.data.cells.numbers import whole
 from calib.data.options import Options
 from calib.data.places import Place, labelled, select
@@ -43,7 +44,7 @@ class Observations:
 
 
 def recognises(keys: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    if (at := find(keys, *_DATE)) is None:
+    if (at := find(keys, *_DATE)) is None or find(keys, "cases|casos") is not None:
         return False
     if find(keys, _DAILY_MEAN, _INSTANT, _RAIN) is not None or {"estacao", "hora"} <= set(keys):
         return True
@@ -122,7 +123,14 @@ def observations(table: Table) -> Iterator[Observations]:
     several = len(np.unique(calendar.as_days(times))) < len(np.unique(times))
     hourly = not daily and (several or table.find(_INSTANT) is not None)
     place = _station(table.titles)
-    utc = place is not None or "utc" in " ".join(table.keys) or table.rows[0][date_at].endswith("Z")
+    local = hour_at is not None and table.keys[hour_at].endswith("local")
+    utc = not local and (
+        place is not None or "utc" in " ".join(table.keys) or table.rows[0][date_at].endswith("Z")
+    )
+    if hourly and (offset := table.options.utc_offset) is not None:
+        # Hours that are already local must shift no further.
+        ahead = round(60 * offset) if local else table.parsed(date_at, zone, "a time")
+        times = times + (round(60 * offset) - np.array(ahead)).astype("timedelta64[m]")
     station_at = table.find("estacao|station|(cd|cod|codigo)estacao")
     names = np.array(table.column(station_at) if station_at is not None and not place else [""] * len(times))
     for name in map(str, np.unique(names)):
@@ -165,8 +173,7 @@ def _series(files: list[Observations], offset: float | None) -> Built:
     series: list[Series] = []
     for name in dict.fromkeys(name for file in files for name in file.columns):
         times, values = _once(name, files)
-        shift = np.timedelta64(round(60 * (offset or 0)) if hourly else 0, "m")
-        days, slot = np.unique(calendar.as_days(times + shift), return_inverse=True)
+        days, slot = np.unique(calendar.as_days(times), return_inverse=True)
         daily, valid = _reduce(slot, len(days), values, mean=name == "temperature")
         period = "month" if not hourly and calendar.spacing(days) == "month" else "day"
         series.append(regular(name, period, calendar.first_day(days, period), daily))
