@@ -15,6 +15,7 @@ _COUNT = re.compile(
     r"\b(cases|casos|count|counts|notifi\w+|confirm\w+|prova\w+|probable|descart\w+|discarded|deaths|obitos|"
     r"autoc\w+|imported|importados|frequencia)\b"
 )
+_RUNNING = re.compile(r"\b(cum|cumul\w+|acum|acumul\w+|accumul\w+|active|ativos)\b")
 _RAIN = re.compile(r"(rain|rainfall|chuva|precip\w*)( (tot|total|mm))*")
 _LEVEL = re.compile(r"\b(temp\w*|t|tmin|tmax|tmed|tmean|umid\w*|humid\w*|press\w+|population|iip|ib)\b")
 
@@ -31,8 +32,8 @@ def is_count(name: str) -> bool:
 
 
 def over_time(name: str) -> str | None:
-    """ "sum" or "mean": how short periods make a longer one, where the name tells."""
+    """Whether short periods make a longer one by their "sum" or their "mean", where the name tells."""
     text = words(usual_name(name))
     if _LEVEL.search(text):
         return "mean"
-    return "sum" if is_count(name) or _RAIN.fullmatch(text) else None
+    return "sum" if (is_count(name) and not _RUNNING.search(text)) or _RAIN.fullmatch(text) else None

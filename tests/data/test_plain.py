@@ -224,3 +224,10 @@ def test_importing_leaves_the_heavy_libraries_alone():
 
 def test_laboratory_columns_are_not_taken_for_weeks_or_places(read):
     assert list(read("time,S1,S2,se,state / 0,1,2,0.1,0 / 1,2,3,0.2,1")) == ["S1", "S2", "se", "state"]
+
+
+def test_a_running_total_is_not_added_over_time(read):
+    days = " / ".join(f"2024-01-{7 + day:02},1,{day + 1}" for day in range(7))
+    data = read(f"date,cases,cumulative_cases / {days}", period="week")
+    assert {name: series.values.tolist() for name, series in data.items()} == {"cases": [7]}
+    assert any("Left out 'cumulative_cases'" in note for note in data.notes)
