@@ -11,7 +11,7 @@ from calib.data.cells.numbers import is_number
 from calib.data.options import Options
 from calib.data.places import AbsentPlace, Place
 from calib.data.raw import sheets
-from calib.data.raw.encoding import Binary, decode
+from calib.data.raw.encoding import NotATable, decode
 from calib.data.raw.sheets import Sheet
 from calib.data.raw.sources import Source, sources, unpacking
 from calib.data.readers import crosstab, dbase, infodengue, linelist, liraa, panel, plain, station, tidy
@@ -111,8 +111,6 @@ def _one_column(sheet: Sheet) -> bool:
 
 def _contents(source: Source, options: Options) -> list[Records | Sheet]:
     head = source.head(HEAD)
-    if dbase.recognises(head):
-        return [dbase.read(source, options)]
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         with unpacking():
             tabs = list(sheets.from_workbook(source.name, source.read()))
@@ -123,8 +121,8 @@ def _contents(source: Source, options: Options) -> list[Records | Sheet]:
             )
         return [sheets.unwrapped(tab) if _one_column(tab) else tab for tab in chosen]
     try:
-        return [_text(source, head, options)]
-    except Binary as error:
+        return [dbase.read(source, options) if dbase.recognises(head) else _text(source, head, options)]
+    except NotATable as error:
         raise Unrecognised(str(error)) from None
 
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calib.data import load, load_places, places
+from calib.data.readers import dbase
 from calib.errors import InputError
 
 TOWNS = (
@@ -300,3 +301,9 @@ def test_the_places_of_a_state_that_has_its_own_row(write):
         "Município;SE 01;SE 02\n52 Goiás;3;3\n520870 Goiânia;1;2\n520110 Anápolis;2;1\n292740 Salvador;4;4\n"
     )
     assert list(load_places(write(text), year=2024, place="GO")) == ["Goiânia", "Anápolis"]
+
+
+def test_a_dbase_table_over_the_limit_is_not_called_empty(write, monkeypatch):
+    monkeypatch.setattr(dbase, "MOST_CELLS", 3)
+    with pytest.raises(InputError, match="its 4 cells are over the 3"):
+        load(write(dbf(["ano", "casos"], [["2023", "1"], ["2024", "2"]])))

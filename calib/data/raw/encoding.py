@@ -5,8 +5,8 @@ import re
 from calib.errors import InputError
 
 
-class Binary(InputError):
-    """Not text."""
+class NotATable(InputError):
+    """Not something that can be read as rows of text."""
 
 
 def wide_encoding(raw: bytes) -> str | None:
@@ -49,5 +49,5 @@ def decode(raw: bytes, whole: bool = True) -> str:
     text = re.sub("[ÂÃ][\x80-\xbf]", lambda pair: pair[0].encode("latin-1").decode(), text)
     text = text.rstrip("\x1a")
     if "\0" in text or len(re.findall("[\x01-\x08\x0e-\x1a]", text[:4000])) > 20:
-        raise Binary(f"this is a binary file (it begins with the bytes {raw[:8].hex(' ')}), not a table.")
+        raise NotATable(f"this is a binary file (it begins with the bytes {raw[:8].hex(' ')}), not a table.")
     return text

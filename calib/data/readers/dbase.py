@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from calib.data.options import Options
-from calib.data.raw.encoding import decode
-from calib.data.raw.sheets import MOST_CELLS, Sheet
+from calib.data.raw.encoding import NotATable, decode
+from calib.data.raw.sheets import Sheet
 from calib.data.raw.sources import Source, check_unpacked, compiled_reader
 from calib.data.readers.linelist import records
 from calib.errors import InputError
 
 LARGEST_IN_MEMORY = 300 << 20
+MOST_CELLS = 3_000_000  # in a table that is not a line list
 _VERSIONS = (0x02, 0x03, 0x04, 0x30, 0x31, 0x83, 0x8B, 0xF5)
 
 
@@ -106,22 +107,25 @@ def _unpack(source: Source, header: _Header, folder: Path) -> Source:
 def read(source: Source, options: Options) -> records.Records | Sheet:
     """A line list's records, or any other table, such as TabWin saves, as a sheet."""
     header = _Header(source.head(1 << 17))
+    is_list = records.recognises(header.names)
+    if not is_list and (size := header.count * len(header.names)) > MOST_CELLS:
+        raise NotATable(
+            f"the dBase file has no DT_SIN_PRI or DT_NOTIFIC, so it is not a line list, and its {size:,} cells "
+            f"are over the {MOST_CELLS:,} that any other may have. Save the columns that you need as CSV."
+        )
     with tempfile.TemporaryDirectory(prefix="calib-") as folder:
         if header.packed:
             options.progress(f"unpacking {source.name}", 0)
         blocks = _blocks(_unpack(source, header, Path(folder)) if header.packed else source, header, options)
-        if records.recognises(header.names):
+        if is_list:
             spans = {name: header.spans[at] for name, at in records.needed(header.names, options).items()}
             batches = (
                 {name: records.as_arrow(block[:, span]) for name, span in spans.items()} for block in blocks
             )
             return records.gathered(source.name, batches)
-        rows = [header.names]
-        if header.count * len(header.names) <= MOST_CELLS // 10:
-            cells = (
-                row[span].tobytes().replace(b"\0", b" ") for b in blocks for row in b for span in header.spans
-            )
-            flat = [decode(cell).strip() for cell in cells]
-            rows += [flat[at : at + len(header.names)] for at in range(0, len(flat), len(header.names))]
-        rows = [row for row in rows if any(row)]
+        cells = (
+            row[span].tobytes().replace(b"\0", b" ") for b in blocks for row in b for span in header.spans
+        )
+        flat, width = [decode(cell).strip() for cell in cells], len(header.names)
+        rows = [header.names, *filter(any, (flat[at : at + width] for at in range(0, len(flat), width)))]
         return Sheet(source.name, rows, list(range(1, len(rows) + 1)))
