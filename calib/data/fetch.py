@@ -1,6 +1,6 @@
 """SINAN, InfoDengue and INMET from their public servers, as Datasets."""
 
-import math
+import time
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -34,9 +34,12 @@ class _Downloads:
     progress: Progress
     notes: list[str] = field(default_factory=list)
 
-    def get(self, urls: Sequence[str], name: str, check: Callable[[Path], object], changing: bool) -> Path:
-        """The file from the first address that has it. One that is still `changing` is renewed daily."""
-        fresh_for = 0 if self.refresh else ONE_DAY if changing else math.inf
+    def get(
+        self, urls: Sequence[str], name: str, check: Callable[[Path], object], final: date | None
+    ) -> Path:
+        """The file from the first address that has it. A copy is renewed daily, until one is from `final` on."""
+        since = time.time() - time.mktime(final.timetuple()) if final else 0
+        fresh_for = 0 if self.refresh else max(ONE_DAY, since)
         missing = []
         for url in sorted(urls, key=lambda url: not cached(url, name).exists()):
             try:
@@ -82,9 +85,9 @@ def _years(start: Any, end: Any, earliest: int, weekly: bool) -> range:
     return range(first, last + 1)
 
 
-def _is_open(year: int) -> bool:
+def _final(year: int) -> date:
     """Notifications and readings keep arriving for some months after a year ends."""
-    return date.today() < date(year + 1, 7, 1)
+    return date(year + 1, 7, 1)
 
 
 def _check_archive(path: Path) -> None:
@@ -120,7 +123,7 @@ def sinan(
         name = f"{disease[:4].upper()}BR{year % 100:02}" + (".dbc" if source == "ftp" else ".csv.zip")
         folders = ("FINAIS", "PRELIM") if source == "ftp" else ("Dengue/csv",)
         paths.append(
-            downloads.get([f"{base}/{one}/{name}" for one in folders], name, _check_archive, _is_open(year))
+            downloads.get([f"{base}/{one}/{name}" for one in folders], name, _check_archive, _final(year))
         )
     downloads.notes.append(
         f"Cases that began in {years[-1]} but are in the list of {years[-1] + 1} are not counted."
@@ -156,7 +159,7 @@ def infodengue(
         load(path)
 
     downloads = _Downloads(refresh, progress)
-    path = downloads.get([f"{url or INFODENGUE}?{urlencode(query)}"], "alertcity.csv", check, changing=True)
+    path = downloads.get([f"{url or INFODENGUE}?{urlencode(query)}"], "alertcity.csv", check, final=None)
     return downloads.read([path], place=query["geocode"], start=start, end=end)
 
 
@@ -175,7 +178,7 @@ def inmet(
     downloads = _Downloads(refresh, progress)
     paths = [
         downloads.get(
-            [f"{(url or INMET).rstrip('/')}/{year}.zip"], f"{year}.zip", _check_archive, _is_open(year)
+            [f"{(url or INMET).rstrip('/')}/{year}.zip"], f"{year}.zip", _check_archive, _final(year)
         )
         for year in _years(start, end, 2000, weekly=False)
     ]

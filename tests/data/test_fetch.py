@@ -6,7 +6,7 @@ import socket
 import threading
 import zlib
 from collections import Counter
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -140,6 +140,14 @@ def test_eight_years_in_both_layouts_make_one_weekly_series_and_are_cached(cli, 
         assert len(server.requests) == 8
     sinan(cli, server.url, "--refresh")
     assert len(server.requests) == 9
+
+
+@pytest.mark.parametrize(("downloaded", "requests"), [((2004, 5, 1), 2), ((2005, 8, 1), 1)])
+def test_a_copy_from_before_its_year_was_over_is_renewed(cli, server, tmp_path, downloaded, requests):
+    offer(server, 2004)
+    sinan(cli, server.url)
+    os.utime(next(tmp_path.glob("cache/**/*.zip")), (datetime(*downloaded).timestamp(),) * 2)
+    assert (sinan(cli, server.url).returncode, len(server.requests)) == (0, requests)
 
 
 def test_the_thesis_case_runs_from_its_fetch_line_to_a_report(cli, server, tmp_path):
