@@ -165,24 +165,49 @@ def _within(reading: Reading, place: str) -> list[int]:
     ] or chosen
 
 
+def _may_be(part: Part, named: Part) -> bool:
+    """Whether a sum of places, or a file that names none, may stand for the one place of `named`."""
+    added = [part[0].places[at] for at in part[1]]
+    return places.may_add_up_to(added, named[0].places[named[1][0]])
+
+
+def _one_place(parts: Sequence[Part]) -> list[str]:
+    """Refuse the parts of a series that are of different places, and note those taken on trust."""
+    if (named := next((part for part in parts if part[2]), None)) is None:
+        return []
+    file, name = named[0].name, named[2] or ""
+    notes = []
+    for part in parts:
+        reading, chosen, place, _ = part
+        what = place or (f"{len(chosen):,} places added together" if chosen else "no named place")
+        if key(place) != key(name) if place else not _may_be(part, named):
+            raise InputError(
+                f"{file} is of {name} and {reading.name} of {what}, so they do not make one "
+                "series. Choose one with place (--place), or load them apart."
+            )
+        if not place:
+            notes.append(f"{reading.name} is of {what}; it is taken to be {name}, like {file}.")
+    return notes
+
+
 def _assemble(parts: Sequence[Part], options: Options) -> Dataset:
     notes: list[str] = []
     pieces: dict[str, list[tuple[str, Series]]] = defaultdict(list)
-    owners: dict[str, tuple[str, str]] = {}
-    for reading, chosen, place, remarks in parts:
+    holders: dict[str, list[Part]] = defaultdict(list)
+    for part in parts:
+        reading, chosen, _, remarks = part
         with located(reading.name):
             built, more = reading.build(chosen)
         prefix = f"{reading.name}: " if len(parts) > 1 else ""
         notes += [prefix + note for note in (*reading.notes, *remarks, *more)]
         for series in built:
             pieces[series.name].append((reading.name, series))
-            if place and options.place is None:
-                file, other = owners.setdefault(series.name, (reading.name, place))
-                if key(other) != key(place):
-                    raise InputError(
-                        f"{file} is of {other} and {reading.name} of {place}, so they do not make one "
-                        "series. Choose one with place (--place), or load them apart."
-                    )
+            holders[series.name].append(part)
+    named = next((part for part in parts if part[2]), None)
+    if options.place is None:
+        notes += [note for same in holders.values() for note in _one_place(same)]
+        if named and not all(part[2] or _may_be(part, named) for part in parts):
+            named = None  # such as a state's cases beside one station's weather
     every = [joined(piece) for piece in pieces.values()]
     for name in _PARTICULAR:
         if getattr(options, name) is not None and not any(name in part[0].obeyed for part in parts):
@@ -195,7 +220,7 @@ def _assemble(parts: Sequence[Part], options: Options) -> Dataset:
         cut,
         notes=notes,
         format=" + ".join(dict.fromkeys(part[0].format for part in parts)),
-        place=next((part[2] for part in parts if part[2]), None),
+        place=named[2] if named else None,
         population=next((part[0].population for part in parts if part[0].population), None),
     )
 

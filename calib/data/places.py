@@ -114,6 +114,21 @@ def settle(places: list[Place], municipal: bool = False) -> list[Place]:
     ]
 
 
+def may_add_up_to(parts: Sequence[Place], place: Place) -> bool:
+    """Whether these may be the parts of a place, as towns are of their state and districts of their town."""
+    states = [
+        {part.state} if part.state else {town.state for town in _by_name().get(key(part.name), [])}
+        for part in parts
+    ]
+    known = [one for one in states if one]
+    if place.is_state:
+        return all(place.state in one for one in known)
+    if any(_same_name(part, place) for part in parts):
+        return False
+    # A few districts may be named like towns.
+    return not is_municipality(place.name) or 2 * len(known) <= len(parts)
+
+
 def _asked(query: str) -> Place:
     digits = re.match(r"[0-9]{7}\b", query)
     if digits and (right := municipalities().get(digits[0][:6])) and right[0] != digits[0]:

@@ -231,3 +231,37 @@ def test_a_running_total_is_not_added_over_time(read):
     data = read(f"date,cases,cumulative_cases / {days}", period="week")
     assert {name: series.values.tolist() for name, series in data.items()} == {"cases": [7]}
     assert any("Left out 'cumulative_cases'" in note for note in data.notes)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "one", "joins"),
+    [
+        ("Goiânia", "Anápolis", "Goiânia", False),
+        ("Recife", "Anápolis", "Goiânia", False),
+        ("Centro", "Vila", "Vila", False),
+        ("Goiânia", "Recife", "GO", False),
+        ("Goiânia", "Anápolis", "GO", True),
+        ("Centro", "Vila", "Goiânia", True),
+        ("GO", "SP", "Brasil", True),
+    ],
+)
+def test_a_sum_of_places_joins_only_what_it_may_add_up_to(write, first, second, one, joins):
+    many = write(f"place,year,cases\n{first},2022,5\n{second},2022,7\n", "many.csv")
+    single = write(f"place,year,cases\n{one},2023,6\n", "one.csv")
+    for files in ([many, single], [single, many]):
+        if joins:
+            data = load(files)
+            assert held(data["cases"]) == {"2022": 12, "2023": 6}
+            assert f"2 places added together; it is taken to be {data.place}" in said(data)
+        else:
+            with pytest.raises(InputError, match="of 2 places added together, so they do not make one"):
+                load(files)
+
+
+def test_a_sum_of_places_is_not_named_after_another_files_place(write):
+    many = write("place,year,cases\nGoiânia,2022,5\nAnápolis,2022,7\n", "many.csv")
+    weather = write("place,year,rain\nGoiânia,2022,900\n", "rain.csv")
+    assert load([many, weather]).place is None
+    assert load([many, weather], place="Goiânia").place == "Goiânia"
+    unnamed = write("year,rain\n2023,800\n")
+    assert "no named place; it is taken to be Goiânia" in said(load([unnamed, weather]))
