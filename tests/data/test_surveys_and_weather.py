@@ -1,3 +1,6 @@
+import io
+
+import openpyxl
 import pytest
 from data.samples import held, inmet, said, workbook, zipped
 from scipy.stats import binomtest
@@ -177,3 +180,21 @@ def test_cases_beside_a_stations_column_are_kept(read):
     data = read("data;casos;precipitacao_total / 2024-01-07;5;10 / 2024-01-14;6;20")
     assert held(data["cases"]) == {"2024-W02": 5, "2024-W03": 6}
     assert held(data["precipitacao_total"]) == {"2024-W02": 10, "2024-W03": 20}
+
+
+@pytest.mark.parametrize("beside", ["IB", "casos"])
+@pytest.mark.parametrize(
+    ("stored", "style"),
+    [(0.039, "0.0%"), (0.039, "0.00%"), (3.9, '0.0"%"'), (3.9, r"0.0\%"), ("3.9%", "0%"), (3.9, "0.0")],
+)
+def test_an_index_is_read_as_the_workbook_shows_it(write, stored, style, beside):
+    rows = [["Levantamento"], [], ["data", beside, "IIP"], ["2024-01-08", 5, stored], ["2024-05-20", 4, 0.5]]
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Capa=[], Dados=rows)))
+    book["Dados"]["C4"].number_format = book["Capa"]["C5"].number_format = style
+    book.save(path := write(b"", "lira.xlsx"))
+    assert load(path)["IIP"].values.tolist() == [3.9, 0.5]
+
+
+def test_an_index_that_looks_like_a_share_is_noted(read):
+    assert "If it stands for 3.9%" in said(read("municipio,IIP / Goiânia,0.039"))
+    assert "If it stands" not in said(read("municipio,IIP / Goiânia,0.4"))

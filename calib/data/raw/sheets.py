@@ -5,12 +5,14 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
+from calib.data.raw.percentages import column_number, percent_cells
 from calib.data.raw.sources import compiled_reader
 from calib.data.text import number_text, shown
 from calib.errors import InputError
@@ -29,6 +31,7 @@ class Sheet:
     lines: list[int]
     separator: str = ""
     tab: str = ""
+    percent_cells: Callable[[], set[tuple[int, int]]] = set  # by line and column; found only when asked for
 
     @property
     def name(self) -> str:
@@ -139,8 +142,7 @@ def _check_workbook(archive: zipfile.ZipFile) -> None:
         if name.startswith("xl/worksheets/"):
             height = width = 0
             for cell in re.finditer(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>/]*>', archive.read(name)):
-                column = sum((letter - 64) * 26**place for place, letter in enumerate(cell[1][::-1]))
-                height, width = max(height, int(cell[2])), max(width, column)
+                height, width = max(height, int(cell[2])), max(width, column_number(cell[1]))
             _check_cells(height * width)
 
 
@@ -153,4 +155,6 @@ def from_workbook(file: str, raw: bytes) -> Iterator[Sheet]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         tabs = {tab: book.get_sheet_by_name(tab).to_python(skip_empty_area=False) for tab in book.sheet_names}
     for tab, rows in tabs.items():
-        yield _typed(file, rows, tab)
+        sheet = _typed(file, rows, tab)
+        sheet.percent_cells = cache(partial(percent_cells, raw, tab))
+        yield sheet

@@ -124,12 +124,15 @@ def _rows(table: Table, sheet: int) -> list[_Row]:
         for row in table.rows:
             if re.match("nao (realiz|inform|envi)|sem (inform|dado)", words(row[at])):  # no survey was made
                 row[at] = ""
-    figures = {name: table.numbers(at, counts=name in _COUNTS) for name, at in columns.items()}
+    figures = {
+        name: table.numbers(at, counts=True) if name in _COUNTS else table.percentages(at)
+        for name, at in columns.items()
+    }
     for name in figures.keys() & _COUNTS:
         _check_totals(table.header[columns[name]], figures[name], np.array(total))
     limit = figures.get("inspected", np.inf)
     for name, most, expected in (
-        ("IIP", 100, "a percentage"),
+        ("IIP", 100, "a percentage, shown as 0 to 100"),
         ("positive", limit, "no more than were inspected"),
     ):
         if name in figures and (wrong := (figures[name] < 0) | (figures[name] > most)).any():

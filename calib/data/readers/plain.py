@@ -60,7 +60,10 @@ def _columns(table: Table, taken: set[int | None], totals: list[list[str]]) -> d
             continue
         if name in columns:
             raise InputError(f"two columns are named {shown(name)}. Give each its own name.")
-        values = table.numbers(at, counts=is_count(name) and (known or not _signed(table, at)))
+        if table.keys[at] in ("iip", "ib"):
+            values = table.percentages(at)
+        else:
+            values = table.numbers(at, counts=is_count(name) and (known or not _signed(table, at)))
         if (marked := values == -9999).any():
             table.notes.append(f"Read -9999 as missing in {counted(marked.sum(), 'row')} of {shown(name)}.")
         if is_count(name) and name != "population":

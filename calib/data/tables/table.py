@@ -132,6 +132,22 @@ class Table:
 
         return np.array(self.parsed(at, parse, expected), float)
 
+    def percentages(self, at: int) -> np.ndarray:
+        """A column of numbers per hundred. A spreadsheet stores what it shows as 3.9% as 0.039."""
+        values, name = self.numbers(at), shown(self.header[at])
+        cells = self.sheet.percent_cells()
+        stored = np.array([(line, at) in cells for line in self.lines]) & ~np.isnan(values)
+        if stored.any():
+            self.notes.append(f"Cells of {name} formatted as percentages were read as shown: 3.9% is 3.9.")
+            return np.where(stored, np.round(100 * values, 12), values)
+        signed = any(cell.endswith("%") for cell in self.column(at))
+        if not signed and (some := values[values > 0]).size and some.min() < 0.1 and some.max() < 1:
+            self.notes.append(
+                f"{name} was read as per hundred, so {some.min():g} is {some.min():g}%. If it stands for "
+                f"{100 * some.min():g}%, multiply the column by 100."
+            )
+        return values
+
     @cached_property
     def _proven_marks(self) -> set[str]:
         return set(evidence({cell for row in self.rows[:2000] for cell in row})[0])
