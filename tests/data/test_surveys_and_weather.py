@@ -198,3 +198,26 @@ def test_an_index_is_read_as_the_workbook_shows_it(write, stored, style, beside)
 def test_an_index_that_looks_like_a_share_is_noted(read):
     assert "If it stands for 3.9%" in said(read("municipio,IIP / Goiânia,0.039"))
     assert "If it stands" not in said(read("municipio,IIP / Goiânia,0.4"))
+
+
+@pytest.mark.parametrize("days", [("07", "14"), ("13", "20")])
+@pytest.mark.parametrize("other", ["vento", "TEMPERATURA DO AR - BULBO SECO, HORARIA (°C)"])
+def test_weeks_under_a_stations_names_are_weeks(read, days, other):
+    data = read(f"data;precipitacao_total;{other} / 2024-01-{days[0]};10;25 / 2024-01-{days[1]};20;26")
+    assert held(data["rain"]) == {"2024-W02": 10, "2024-W03": 20}
+    assert "read as a whole week" in said(data)
+
+
+def test_a_stations_weeks_and_days_are_kept_apart(write, read):
+    weeks = write("data;precipitacao_total\n2024-01-07;10\n2024-01-14;20\n", "weeks.csv")
+    days = write("data;precipitacao_total\n2024-01-21;1\n2024-01-22;2\n", "days.csv")
+    with pytest.raises(InputError, match="one calendar"):
+        load([weeks, days])
+    data = read("data;hora;precipitacao_total / 2024-01-07;1200;10 / 2024-01-14;1200;20")
+    assert held(data["rain"]) == {"2024-01-07": 10, "2024-01-14": 20}
+    assert "read as one day" in said(data)
+
+
+def test_days_under_an_hourly_name_are_not_shifted(read):
+    data = read("data;temp bulbo seco / 2024-01-07;25 / 2024-01-08;26", utc_offset=-3)
+    assert held(data["temperature"]) == {"2024-01-07": 25, "2024-01-08": 26}

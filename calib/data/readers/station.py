@@ -16,6 +16,7 @@ from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import Series, regular
 from calib.data.tables.table import Table, find
 from calib.data.tables.totals import drop_totals
+from calib.data.tables.when import read_timing
 from calib.data.text import counted, key, shown
 from calib.errors import InputError, listing
 
@@ -37,6 +38,7 @@ class Observations:
     file: str
     place: Place | None
     hourly: bool
+    weekly: bool
     utc: bool
     times: np.ndarray
     columns: dict[str, np.ndarray]
@@ -121,7 +123,14 @@ def observations(table: Table) -> Iterator[Observations]:
         raise InputError(f"the station file has neither temperature nor rain, only {listing(table.header)}.")
     daily = table.find(_DAILY_MEAN) is not None or ("estacao" in table.keys and table.find(_INSTANT) is None)
     several = len(np.unique(calendar.as_days(times))) < len(np.unique(times))
-    hourly = not daily and (several or table.find(_INSTANT) is not None)
+    # A table that was gathered into days or weeks may keep the names of its hourly columns.
+    timed = hour_at not in (None, date_at) or bool((times != calendar.as_days(times)).any())
+    weekly = not timed and calendar.spacing(times) == "week"
+    clocked = timed or ":" in table.rows[0][date_at]
+    hourly = not (daily or weekly) and (several or (clocked and table.find(_INSTANT) is not None))
+    if weekly:
+        table.notes.append("The dates are a week apart, so each row was read as a whole week.")
+        times = read_timing(table, {"date": date_at}).start.astype(times.dtype)
     place = _station(table.titles)
     local = hour_at is not None and table.keys[hour_at].endswith("local")
     utc = not local and (
@@ -136,7 +145,9 @@ def observations(table: Table) -> Iterator[Observations]:
     for name in map(str, np.unique(names)):
         own = {series: values[names == name] for series, values in columns.items()}
         where = Place(name, name.upper()) if name else place
-        yield Observations(table.sheet.name, where, hourly, utc, times[names == name], own, table.notes)
+        yield Observations(
+            table.sheet.name, where, hourly, weekly, utc, times[names == name], own, table.notes
+        )
 
 
 def _reduce(slot: np.ndarray, size: int, values: np.ndarray, mean: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +186,13 @@ def _series(files: list[Observations], offset: float | None) -> Built:
         times, values = _once(name, files)
         days, slot = np.unique(calendar.as_days(times), return_inverse=True)
         daily, valid = _reduce(slot, len(days), values, mean=name == "temperature")
-        period = "month" if not hourly and calendar.spacing(days) == "month" else "day"
+        if files[0].weekly:
+            series.append(regular(name, "week", days, daily))
+            continue
+        spacing = "day" if hourly else calendar.spacing(days)
+        period = "month" if spacing == "month" else "day"
+        if spacing != period:
+            notes.append("Each row was read as one day, though the dates are further apart.")
         series.append(regular(name, period, calendar.first_day(days, period), daily))
         if hourly:
             full = np.bincount(slot).max()
@@ -206,7 +223,7 @@ def _reading(files: list[Observations], options: Options) -> Reading:
 def read(every: list[Observations], options: Options) -> list[Reading]:
     kinds = defaultdict(list)
     for file in every:
-        kinds[file.hourly, file.place is None].append(file)
+        kinds[file.hourly, file.weekly, file.place is None].append(file)
     return [_reading(files, options) for files in kinds.values()]
 
 
