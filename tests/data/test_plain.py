@@ -265,3 +265,17 @@ def test_a_sum_of_places_is_not_named_after_another_files_place(write):
     assert load([many, weather], place="Goiânia").place == "Goiânia"
     unnamed = write("year,rain\n2023,800\n")
     assert "no named place; it is taken to be Goiânia" in said(load([unnamed, weather]))
+
+
+@pytest.mark.parametrize(
+    ("text", "period", "left_out"),
+    [
+        ("year,time,y / 2023,0,1 / 2024,1,2", "time", "year"),
+        ("month,time,y / 1,0,1 / 2,1,2", "time", "month"),
+        ("date,time,y / 2024-01-01,0,1 / 2024-01-02,1,2", "day", "time"),
+    ],
+)
+def test_an_unused_column_of_time_is_noted(read, text, period, left_out):
+    data = read(text)
+    assert (list(data), data["y"].period) == (["y"], period)
+    assert f"Left out '{left_out}'" in said(data)

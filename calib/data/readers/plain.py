@@ -13,7 +13,7 @@ from calib.data.series import Series
 from calib.data.tables.rows import choose_disease, without_repeats
 from calib.data.tables.table import Table
 from calib.data.tables.totals import check_totals, drop_totals, find_total
-from calib.data.tables.when import read_timing, time_columns
+from calib.data.tables.when import Timing, read_timing, time_columns
 from calib.data.tables.where import place_columns, row_places, rows_by_place
 from calib.data.text import counted, key, shown
 from calib.errors import InputError, listing
@@ -91,6 +91,22 @@ def _signed(table: Table, at: int) -> bool:
     return any(cell.startswith("-") and not is_blank(cell) for cell in table.column(at))
 
 
+def _note_other_times(table: Table, roles: dict[str, int], when: Timing) -> None:
+    """Numeric time and a calendar cannot both be used."""
+    if when.period == "time":
+        used = roles["time"] if "time" in roles else roles["day"]
+        if others := [shown(table.header[at]) for at in roles.values() if at != used]:
+            table.notes.append(
+                f"Left out {listing(others)}: the times are those of {shown(table.header[used])} alone, and "
+                "rows with the same time are replicates. To read one group of rows, name its column 'place'."
+            )
+    elif "time" in roles and table.is_numeric(roles["time"]):
+        table.notes.append(
+            f"Left out {shown(table.header[roles['time']])}: the rows are read by the calendar. "
+            "For numeric time, remove the calendar's columns."
+        )
+
+
 def read(table: Table) -> Reading:
     roles = time_columns(table.keys)
     totals = drop_totals(table, roles)
@@ -104,6 +120,7 @@ def read(table: Table) -> Reading:
         or all((whole(cell) or 0) > 10 or is_blank(cell) for cell in set(table.column(at)))
     ]
     when = read_timing(table, roles)
+    _note_other_times(table, roles, when)
     columns = _columns(table, {*roles.values(), *where, disease_at}, totals if disease_at is None else [])
     known, position = row_places(table, where)
     position = without_repeats(table, when, position, np.array(list(columns.values())))
