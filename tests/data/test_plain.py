@@ -279,3 +279,9 @@ def test_an_unused_column_of_time_is_noted(read, text, period, left_out):
     data = read(text)
     assert (list(data), data["y"].period) == (["y"], period)
     assert f"Left out '{left_out}'" in said(data)
+
+
+def test_tidy_names_that_differ_only_in_spelling_are_noted(read):
+    data = read("series,period,start,end,value / CASES,0,0,0,5 / cases,1,1,1,6")
+    assert list(data) == ["CASES", "cases"]
+    assert "'CASES' and 'cases' were read as different series" in said(data)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from calib.data.readers.reading import Built, Reading, only_one
 from calib.data.series import Series
 from calib.data.tables.table import Table
 from calib.data.tables.where import place_columns, row_places, rows_by_place
-from calib.data.text import is_total, printable, unguarded
+from calib.data.text import is_total, key, printable, shown, unguarded
+from calib.errors import listing
 
 
 def recognises(keys: Sequence[str]) -> bool:
@@ -58,9 +59,21 @@ def read(table: Table) -> Reading:
             if not name:
                 raise table.error(row, name_at, "the name of a series")
             named[printable(unguarded(name))].append(row)
-        return [series(name, rows) for name, rows in named.items()], []
+        return [series(name, rows) for name, rows in named.items()], _misspelt(named)
 
     return Reading(table.sheet.name, "tidy table", build, known, table.notes)
+
+
+def _misspelt(named: Mapping[str, list[int]]) -> list[str]:
+    """A slip in one row's name splits a series. They are not merged, as S and s may be two."""
+    alike = defaultdict(list)
+    for name in named:
+        alike[key(name) or name].append(shown(name))
+    return [
+        f"{listing(names)} were read as different series; if they are one, spell them alike."
+        for names in alike.values()
+        if len(names) > 1
+    ]
 
 
 def _period(labels: list[str], start: np.ndarray, end: np.ndarray) -> str:
