@@ -197,6 +197,7 @@ def test_an_index_is_read_as_the_workbook_shows_it(write, stored, style, beside)
 
 def test_an_index_that_looks_like_a_share_is_noted(read):
     assert "If it stands for 3.9%" in said(read("municipio,IIP / Goiânia,0.039"))
+    assert "If it stands for 3.9%" in said(read("estrato,IIP / 1,3.9% / Total,0.039"))
     assert "If it stands" not in said(read("municipio,IIP / Goiânia,0.4"))
 
 

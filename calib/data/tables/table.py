@@ -139,14 +139,13 @@ class Table:
         stored = np.array([(line, at) in cells for line in self.lines]) & ~np.isnan(values)
         if stored.any():
             self.notes.append(f"Cells of {name} formatted as percentages were read as shown: 3.9% is 3.9.")
-            return np.where(stored, np.round(100 * values, 12), values)
-        signed = any(cell.endswith("%") for cell in self.column(at))
-        if not signed and (some := values[values > 0]).size and some.min() < 0.1 and some.max() < 1:
+        bare = ~stored & np.array([not cell.endswith("%") for cell in self.column(at)])
+        if (some := values[bare & (values > 0)]).size and some.min() < 0.1 and some.max() < 1:
             self.notes.append(
-                f"{name} was read as per hundred, so {some.min():g} is {some.min():g}%. If it stands for "
-                f"{100 * some.min():g}%, multiply the column by 100."
+                f"In {name}, a bare {some.min():g} was read as {some.min():g}%. If it stands for "
+                f"{100 * some.min():g}%, multiply such cells by 100."
             )
-        return values
+        return np.where(stored, np.round(100 * values, 12), values)
 
     @cached_property
     def _proven_marks(self) -> set[str]:
