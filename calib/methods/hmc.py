@@ -3,7 +3,8 @@
 It runs in the coordinates of a Transport, which is learnt again after each stage of warm-up. There the
 posterior is near a standard normal, so a path of random length around a quarter turn needs no tuning.
 A path that meets a narrow place, and so loses its energy, is run again with half the step; the move stays exact
-if the way back needs the same.
+if the way back needs the same. Far from the centre a chain keeps most of its momentum between paths (Horowitz
+1991), so that it runs along a long tail and back instead of wandering in it.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ _ACCEPTANCE = 0.78
 _MOST_LEARNT = 8000  # points that a Transport is learnt from
 _DIVERGENT = 1000.0  # an energy error, as in Stan
 _MOST_STEPS = 32
+_KEPT = 0.93  # of the momentum, far out in a tail
 _UNSTABLE = 4.0  # a range of energy along a path
 _HALVINGS, _MOST_HALVED_STEPS = 4, 128
 
@@ -53,7 +55,7 @@ class Hamiltonian:
     ) -> State:
         logs = []
         step = float(state["step"])
-        walker = _Walker(density, state)
+        walker = _Walker(density, state, rng)
         for n in range(count):
             walker.trail = [] if n == count // 5 else walker.trail
             score, _ = walker.move(step, rng)
@@ -77,7 +79,7 @@ class Hamiltonian:
         density: Density, state: State, rng: np.random.Generator
     ) -> Iterator[tuple[State, np.ndarray]]:
         """Yields the state after each draw, and which chains diverged."""
-        walker = _Walker(density, state)
+        walker = _Walker(density, state, rng)
         while True:
             _, divergent = walker.move(float(state["step"]), rng)
             yield state | {"x": walker.here.x}, divergent
@@ -109,11 +111,11 @@ class _Points(NamedTuple):
 
 
 class _Walker:
-    def __init__(self, density: Density, state: State) -> None:
+    def __init__(self, density: Density, state: State, rng: np.random.Generator) -> None:
         self.density = density
         self.transport = Transport(**{field.name: state[field.name] for field in fields(Transport)})
         z = self.transport.to_normal(state["x"])
-        self.here = self._at(z, 0 * z)
+        self.here = self._at(z, rng.standard_normal(z.shape))
         self.cost = density.cost(self.here.x)
         self.trail: list[tuple[np.ndarray, np.ndarray]] | None = None  # points passed, and by which chains
 
@@ -125,7 +127,7 @@ class _Walker:
             np.arange(len(self.cost)),
         )
         size = step * rng.uniform(0.7, 1.2, len(chains))
-        start = self.here._replace(momentum=rng.standard_normal(self.here.z.shape))
+        start = self.here._replace(momentum=self._refreshed(rng))
         end, halvings, allowed = start.rows(chains), np.zeros(len(chains), int), np.ones(len(chains), bool)
         unstable, deepest = chains, min(_HALVINGS, int(np.log2(_MOST_HALVED_STEPS / count)))
         for level in range(deepest + 1):
@@ -150,11 +152,18 @@ class _Walker:
             np.nan_to_num(np.exp(np.minimum(self.cost + start.kinetic - cost - end.kinetic, 0))) * allowed
         )
         moved = rng.random(len(chains)) < chance
-        self.here = start.rows(chains)
+        self.here = start.rows(chains)._replace(momentum=-start.momentum)
         self.here.put(moved, end.rows(moved))
         self.cost = np.where(moved, cost, self.cost)
         # A halving holds up every chain, so it counts for worse than a rejection.
         return float(np.where(halvings > 0, -1, chance).mean()), np.isin(chains, unstable)
+
+    def _refreshed(self, rng: np.random.Generator) -> np.ndarray:
+        """New momenta. How much of the old is kept depends only on the place, so they stay standard normal."""
+        z = self.here.z
+        beyond = np.linalg.norm(z, axis=1, keepdims=True) - np.sqrt(z.shape[1])
+        kept = _KEPT * np.clip((beyond - 1) / 2, 0, 1)
+        return kept * self.here.momentum + np.sqrt(1 - kept**2) * rng.standard_normal(z.shape)
 
     def _at(self, z: np.ndarray, momentum: np.ndarray) -> _Points:
         x, factors = self.transport.from_normal(z)
