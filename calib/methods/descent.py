@@ -2,7 +2,7 @@
 
 Damping is the same in every coordinate, measured in spans, which suits models with many weakly determined
 directions (Transtrum and Sethna 2012). A Jacobian costs one solve for each coordinate, so each is used well:
-for several dampings, and for corrections that bend the step along a curved valley.
+for dampings over four orders of magnitude, and for corrections that bend the step along a curved valley.
 """
 
 import numpy as np
@@ -10,8 +10,11 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from calib.methods.target import Field, Target
 
-_LONGEST_STEP = 1.5  # in spans
-_CORRECTIONS = 5
+_LONGEST_STEP = 1.0  # in spans
+# What a point's damping is multiplied by for its trials, and how often each trial is corrected.
+_ROUGH = 10.0 ** np.array([-3.5, -2.4, -1.4, -0.5, 0.5]), 2
+_PRECISE = 10.0 ** np.arange(-2, 2, 0.5), 5
+_FAINT, _LOST = 5.0, 1e-4  # effects of a span on the residuals: one worth magnifying, and mere rounding
 FLAT = 1e-3  # a point is stationary when no coordinate promises more log-likelihood than this
 
 
@@ -29,7 +32,7 @@ def descend(
     """
     free = np.ones(field.x.shape, bool) if held is None else ~held
     x, cost = field.x.copy(), np.full(len(field.x), np.inf)
-    factors = 10.0 ** (np.arange(-2, 2, 0.5) if precise else np.array([-0.7, 0.3]))
+    factors, _ = _PRECISE if precise else _ROUGH
     damping, idle = np.full(len(x), 10.0), np.zeros(len(x), int)
     for _ in range(iterations):
         if not len(going := np.flatnonzero(idle < 3)):
@@ -80,30 +83,50 @@ def _try(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cost at x, and the best point found for each damping with its cost."""
     here, residuals, jacobian = target.linearise(x, precise)
-    slope = (jacobian @ residuals[..., None])[..., 0]
     span = target.span(x)
-    # A coordinate slows as it nears the bound that it is heading for (Coleman and Li 1996).
-    room = np.where(slope > 0, x - target.lower, target.upper - x) / span
-    scale = np.where(free & np.isfinite(slope), span * np.sqrt(np.minimum(room, 1)), 0.0)
-    jacobian = _tamed(jacobian * scale[..., None])
+    scale, faint = _scales(target, x, residuals, jacobian, free, magnify=not precise)
+    jacobian = _tamed(jacobian * (span * scale)[..., None])
     across = jacobian.transpose(0, 2, 1)
     roots = _inverse_roots(jacobian @ across, dampings)
 
-    x, scale, span = x[:, None], scale[:, None], span[:, None]
-    in_spans, unscale = scale / span, np.where(scale > 0, 1 / scale, 0)
-    trials = np.repeat(x, dampings.shape[1], axis=1)
-    best, least = trials.copy(), np.full(dampings.shape, np.inf)
-    residuals = residuals[:, None]
-    for _ in range(_CORRECTIONS):
-        pull = residuals @ across + dampings[..., None] * (trials - x) * unscale
-        step = _tamed((roots @ (pull[..., None, :] @ roots).swapaxes(2, 3))[..., 0] * in_spans)
-        step /= np.maximum(1, np.abs(step).max(axis=2, keepdims=True) / _LONGEST_STEP)
-        trials = np.clip(trials - step * span, target.lower, target.upper)
+    x, span, scale, faint, residuals = (part[:, None] for part in (x, span, scale, faint, residuals))
+    best, least = np.repeat(x, dampings.shape[1], axis=1), np.full(dampings.shape, np.inf)
+    move, restraint = np.zeros(best.shape), dampings[..., None] * np.where(scale > 0, 1 / scale, 0)
+    for _ in range((_PRECISE if precise else _ROUGH)[1]):
+        pull = residuals @ across + restraint * move
+        step = _tamed((roots @ (pull[..., None, :] @ roots).swapaxes(2, 3))[..., 0] * scale)
+        move -= step / np.maximum(1, np.abs(step * ~faint).max(axis=2, keepdims=True) / _LONGEST_STEP)
+        move = np.where(faint, np.where(move > 0, np.log1p(move), np.maximum(move, -_LONGEST_STEP)), move)
+        trials = np.clip(x + move * span, target.lower, target.upper)
+        move = (trials - x) / span
+        move = np.where(faint & (move > 0), np.expm1(move), move)
         costs, residuals = target.residuals(trials.reshape(-1, x.shape[2]))
         costs, residuals = costs.reshape(dampings.shape), residuals.reshape(*dampings.shape, -1)
         better = costs < least
         best[better], least[better] = trials[better], costs[better]
     return here, best, least
+
+
+def _scales(
+    target: Target,
+    x: np.ndarray,
+    residuals: np.ndarray,
+    jacobian: np.ndarray,
+    free: np.ndarray,
+    magnify: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each coordinate's unit of damping, in spans, and which coordinates are faint.
+
+    On a log scale a tiny parameter looks flat, and would stay tiny however much a larger one would help. Its
+    effect is linear in its value, so a faint coordinate that should rise is stepped in that, with a larger unit.
+    """
+    slope, span = (jacobian @ residuals[..., None])[..., 0], target.span(x)
+    effect = np.sqrt(np.einsum("pcr,pcr->pc", jacobian, jacobian)) * span
+    faint = magnify & (slope < 0) & (effect > _LOST) & (effect < _FAINT)
+    # A coordinate slows as it nears the bound that it is heading for (Coleman and Li 1996).
+    room = np.where(slope > 0, x - target.lower, target.upper - x) / span
+    scale = np.sqrt(np.minimum(room, 1)) * np.where(faint, _FAINT / effect, 1)
+    return np.where(free & np.isfinite(slope), scale, 0.0), faint
 
 
 def _tamed(array: np.ndarray) -> np.ndarray:

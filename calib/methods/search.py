@@ -13,13 +13,13 @@ COARSE, MEDIUM = 1e-2, 1e-4  # solver errors, as shares of the peak, for explori
 # A race's heats: which version of the cost (-1 is the true one), and for how many iterations.
 _FIRST_RACE = ((0, 10), (1, 10), (-1, 20))
 _LATER_RACE = ((1, 4), (-1, 4), (-1, 5), (-1, 10))
-_PARENTS, _SHAKEN = 12, 0.09
+_PARENTS, _SHAKEN = 12, 0.03
 
 
 class SearchOptions(Table):
     screen: int = Option(default=20_000, ge=1, le=1_000_000)
     starts: int = Option(default=128, ge=1, le=4096)
-    rounds: int = Option(default=12, ge=0, le=1000)
+    rounds: int = Option(default=8, ge=0, le=1000)
 
 
 def pilot(target: Target, rng: np.random.Generator) -> tuple[Target, Field]:
