@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from calib.run.result import Result
     from calib.run.simulation import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Dataset",
     "Drift",

@@ -5,6 +5,7 @@ import numpy as np
 from calib.analysis.identifiability import identify
 from calib.analysis.optimum import Optimum
 from calib.errors import InputError
+from calib.methods.target import reflect
 
 
 def normal_draws(optimum: Optimum, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -22,5 +23,4 @@ def normal_draws(optimum: Optimum, count: int, rng: np.random.Generator) -> np.n
     x = optimum.x + sd * rng.multivariate_normal(
         0 * sd, correlation, count, method="eigh", check_valid="ignore"
     )
-    inside = np.clip(x, space.lower, space.upper)
-    return space.values(np.clip(2 * inside - x, space.lower, space.upper))
+    return space.values(reflect(objective, x))

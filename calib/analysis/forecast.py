@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from calib.analysis.history import part
 from calib.analysis.identifiability import identify
 from calib.analysis.optimum import FINE, Optimum
 from calib.analysis.quality import fitted_series
@@ -53,7 +52,7 @@ def outlooks(past: Problem, whole: Problem, values: np.ndarray, rng: np.random.G
             Outlook(
                 before.series,
                 fit.curve[: ahead.start],
-                part(observed.series, ahead),
+                observed.series.part(ahead),
                 quantiles,
                 observed.summed,
             )

@@ -13,7 +13,6 @@ from calib.models.scope import SUMMARIES
 from calib.problem import Problem
 
 A_YEAR = {"day": 365, "week": 52, "month": 12}
-part = Series.part
 
 
 def known_by(data: Dataset, last: Any, gaps: Mapping[str, int]) -> Dataset:

@@ -15,7 +15,7 @@ def split_seasons(series: Series) -> dict[str, np.ndarray]:
         return {label: everything[n : n + 1] for n, label in enumerate(series.labels)}
     if not series.dated or series.end[-1] - series.start[0] < np.timedelta64(450, "D"):
         return {"all": everything}
-    months = (series.start + (series.end - series.start) // 2).astype("datetime64[M]").astype(int)
+    months = series.middle.astype("datetime64[M]").astype(int)
     seen = ~np.isnan(series.values)
     groups = (series.values[seen & (months % 12 == month)] for month in range(12))
     low = int(np.argmin([group.mean() if len(group) else np.inf for group in groups]))

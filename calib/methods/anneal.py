@@ -9,7 +9,7 @@ from pydantic import Field as Option
 
 from calib.methods.descent import descend
 from calib.methods.search import COARSE, pilot, settle
-from calib.methods.target import Field, Progress, Target
+from calib.methods.target import Field, Progress, Target, reflect
 from calib.schema import Table
 
 _STAGES = 40
@@ -42,7 +42,7 @@ def anneal(target: Target, options: AnnealOptions, rng: np.random.Generator, pro
         version = versions[stage * len(versions) // _STAGES]
         cost = version.cost(x)
         for _ in range(moves[stage]):
-            proposal = _reflect(target, x + _moves(x, spread, rng))
+            proposal = reflect(target, x + _moves(x, spread, rng))
             proposed = version.cost(proposal)
             accept = proposed < cost + temperature * rng.exponential(size=count)
             x[accept], cost[accept] = proposal[accept], proposed[accept]
@@ -63,8 +63,3 @@ def _moves(x: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> np.nd
     local = chosen * spread * rng.standard_cauchy(x.shape)
     between = x[rng.permutation(count)] - x[rng.permutation(count)]
     return lengths * np.where(rng.random((count, 1)) < 0.6, local, between)
-
-
-def _reflect(target: Target, x: np.ndarray) -> np.ndarray:
-    inside = np.clip(x, target.lower, target.upper)
-    return np.clip(2 * inside - x, target.lower, target.upper)

@@ -45,6 +45,12 @@ class Target(Protocol):
         """The cost, computed just well enough near these points."""
 
 
+def reflect(target: Target, x: np.ndarray) -> np.ndarray:
+    """Points outside the box, mirrored into it."""
+    inside = np.clip(x, target.lower, target.upper)
+    return np.clip(2 * inside - x, target.lower, target.upper)
+
+
 @dataclass(frozen=True)
 class Field:
     """Points with their costs, best first. `origin` numbers the independent start that each came from."""

@@ -5,7 +5,7 @@ Only identities with 0 and 1 are applied, so the arithmetic keeps the order in w
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -78,7 +78,8 @@ _NODES: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 
 
 def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
-    return _NODES.setdefault((op, args, value), Expr(op, args, value))
+    key = op, args, value
+    return _NODES.get(key) or _NODES.setdefault(key, Expr(*key))
 
 
 def number(value: Expr | float) -> Expr:
@@ -117,15 +118,15 @@ def total(terms: Iterable[Expr]) -> Expr:
     return sum(terms, ZERO)
 
 
-def walk(roots: Iterable[Expr]) -> list[Expr]:
-    """Every node once, each after its arguments. Iterative, since long sums are deep."""
+def walk(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
+    """Every node once, each after its arguments, stopping at the `known`. Iterative, since long sums are deep."""
     done: dict[Expr, None] = {}
     stack = [(root, False) for root in roots][::-1]
     while stack:
         node, ready = stack.pop()
         if ready:
             done[node] = None
-        elif node not in done:
+        elif node not in done and node not in known:
             stack.append((node, True))
             stack.extend((arg, False) for arg in reversed(node.args))
     return list(done)
@@ -135,11 +136,12 @@ def symbols(*roots: Expr) -> list[str]:
     return [node.value for node in walk(roots) if node.op == "symbol"]
 
 
-def rewrite(roots: Iterable[Expr], rule: Callable[[Expr], Expr]) -> list[Expr]:
-    """Rebuild from the leaves up, passing each node through `rule`."""
-    roots = list(roots)
-    new: dict[Expr, Expr] = {}
-    for node in walk(roots):
+def rewrite(
+    roots: Iterable[Expr], rule: Callable[[Expr], Expr], new: dict[Expr, Expr] | None = None
+) -> list[Expr]:
+    """Rebuild from the leaves up, passing each node through `rule`. `new` remembers nodes between calls."""
+    roots, new = list(roots), {} if new is None else new
+    for node in walk(roots, new):
         new[node] = rule(call(node.op, *(new[arg] for arg in node.args)) if node.args else node)
     return [new[root] for root in roots]
 

@@ -55,7 +55,7 @@ class _Pick:
         if isinstance(self.records, slice):
             out[:, self.row, self.records] += weights
         else:
-            np.add.at(out, (slice(None), self.row, self.records), weights)
+            np.add.at(out[:, self.row].T, self.records, weights.T)
 
 
 def _places(counts: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from calib.analysis.backtest import FORECASTERS, Backtest
 from calib.analysis.forecast import Outlook
-from calib.analysis.history import A_YEAR, part
+from calib.analysis.history import A_YEAR
 from calib.analysis.scores import INTERVALS, MEDIAN
 from calib.data import Dataset, Series
 from calib.data.text import counted
@@ -89,7 +89,7 @@ def forecast_figure(outlooks: Sequence[Outlook], data: Dataset) -> Figure:
         x, ahead = middles(past)[shown], middles(coming)
         axis.plot(x, past.values[shown], "o", color=INK, markersize=2.8, label="observed")
         axis.plot(x, outlook.curve[shown], color=GREY, linewidth=1.3, label="fitted")
-        late = part(data[past.name], data[past.name].end > past.end[-1])
+        late = data[past.name].part(data[past.name].end > past.end[-1])
         if not np.isnan(late.values).all():
             axis.plot(middles(late), late.values, "x", color=RED, markersize=4, label="left out")
         _fan(axis, ahead, outlook.quantiles, {90: 0.16, 50: 0.3}, labelled=True)

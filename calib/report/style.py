@@ -90,7 +90,7 @@ def series_label(series: Series, summed: bool) -> str:
 
 def middles(series: Series) -> np.ndarray:
     """Where each period is drawn."""
-    return series.start + (series.end - series.start) // 2 if series.dated else series.end
+    return series.middle if series.dated else series.end
 
 
 def images(page: Figure, kinds: tuple[str, ...] = ("png", "svg")) -> dict[str, bytes]:

@@ -7,13 +7,14 @@ import ctypes
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
-from calib.models.expr import Expr, walk
+from calib.models.expr import Expr, rewrite, walk
 from calib.solve.compiler import load
 from calib.solve.lowering import lower
 
 Function = Callable[..., int]
-_C_TYPES = {"i64": ctypes.c_int64, "double": ctypes.c_double, "ptr": ctypes.c_void_p}
+_C_TYPES: dict[str, Any] = {"i64": ctypes.c_int64, "double": ctypes.c_double, "ptr": ctypes.c_void_p}
 _BINARY = {"add": "fadd contract", "sub": "fsub contract", "mul": "fmul contract", "div": "fdiv"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "round": "rint"}
 _WHOLE = 1.5 * 2**52  # adding this leaves a whole number in the low bits
@@ -29,6 +30,7 @@ class Writer:
         self._lines: list[str] = []
         self._declared: dict[str, None] = {}
         self._known: dict[Expr, str] = {}
+        self._lowered: dict[Expr, Expr] = {}
 
     def compiled(self) -> Function:
         """Takes an array as its address, and releases the GIL while it runs."""
@@ -121,18 +123,16 @@ class Writer:
         self._known[name] = value
 
     def compute(self, roots: Iterable[Expr]) -> list[str]:
-        roots = lower(roots)
+        roots = rewrite(roots, lower, self._lowered)
         self._emit(roots)
         return [self._known[root] for root in roots]
 
     def hoist(self, roots: Iterable[Expr]) -> None:
         """Compute now, outside the coming loops, every part whose symbols are already bound."""
-        self._emit(lower(roots), partly=True)
+        self._emit(rewrite(roots, lower, self._lowered), partly=True)
 
     def _emit(self, roots: list[Expr], partly: bool = False) -> None:
-        for node in walk(roots):
-            if node in self._known:
-                continue
+        for node in walk(roots, self._known):
             if node.op == "number":
                 self._known[node] = self.constant(node.value)
             elif not partly or (node.args and all(arg in self._known for arg in node.args)):

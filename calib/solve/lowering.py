@@ -1,17 +1,18 @@
 """Rewrites exp, log, sin, cos and powers as polynomials, since a library call handles one lane at a time."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
-from calib.models.expr import ONE, Expr, call, number, rewrite
+from calib.models.expr import ONE, Expr, call, number
 
 # Each constant is split in two, so that subtracting a multiple of it loses no digits.
 _LN2 = 0.6931471803691238, 1.9082149292705877e-10
 _PI = 3.1415926534682512, 1.2154201013012384e-10
 
 
-def lower(roots: Iterable[Expr]) -> list[Expr]:
-    return rewrite(roots, lambda node: _RULES[node.op](*node.args) if node.op in _RULES else node)
+def lower(node: Expr) -> Expr:
+    """A rule for `rewrite`."""
+    return _RULES[node.op](*node.args) if node.op in _RULES else node
 
 
 def _polynomial(x: Expr, coefficients: Sequence[float]) -> Expr:

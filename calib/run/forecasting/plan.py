@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from calib.analysis.backtest import Backtest, judgement, origins
 from calib.analysis.forecast import Outlook, outlooks
-from calib.analysis.history import carried_on, fitted_part, known_by, part
+from calib.analysis.history import carried_on, fitted_part, known_by
 from calib.analysis.scores import INTERVALS, MEDIAN
 from calib.data import Dataset, Series
 from calib.data.text import counted
@@ -70,7 +70,7 @@ class Plan:
             )
         if spec.window and not series.dated:
             raise InputError("window moves the model's start, which a time column fixes at 0. Remove window.")
-        series, steps = part(series, slice(held - spec.incomplete)), spec.incomplete + spec.horizon
+        series, steps = series.part(slice(held - spec.incomplete)), spec.incomplete + spec.horizon
         chosen = origins(series, spec.backtest, steps, spec.history) if spec.backtest else []
         return cls(job, spec, workers, data, gaps, series, steps, chosen)
 
@@ -136,7 +136,7 @@ class Plan:
             label = series.labels[count - 1]
             progress(f"backtest: origin {done + 1} of {len(self.origins)}, {label}", done / len(self.origins))
             coming = replace(
-                part(series, slice(count, count + self.steps)), values=np.full(self.steps, np.nan)
+                series.part(slice(count, count + self.steps)), values=np.full(self.steps, np.nan)
             )
             try:
                 known = known_by(self.data, series.end[count - 1], self.gaps)
