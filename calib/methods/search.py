@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import Field as Option
 
 from calib.methods.descent import descend
-from calib.methods.target import Field, Progress, Target
+from calib.methods.target import SAME_COST, Field, Progress, Target
 from calib.schema import Table
 
 COARSE, MEDIUM = 1e-2, 1e-4  # solver errors, as shares of the peak, for exploring and for ranking
 # A race's heats: which version of the cost (-1 is the true one), and for how many iterations.
 _FIRST_RACE = ((0, 10), (1, 10), (-1, 20))
 _LATER_RACE = ((1, 4), (-1, 4), (-1, 5), (-1, 10))
-_PARENTS, _SHAKEN = 12, 0.03
+_PARENTS, _SHAKEN, _TURNS = 12, 0.03, 2
 
 
 class SearchOptions(Table):
@@ -38,15 +38,18 @@ def search(target: Target, options: SearchOptions, rng: np.random.Generator, pro
     field = _race(target, Field.ranked(x, np.zeros(len(x))), _FIRST_RACE)
     if not np.isfinite(field.cost[0]):
         return seen
+    shaken: list[np.ndarray] = []  # for each round, the costs of the parents whose families saw its last heat
     for done in range(options.rounds):
         progress(f"round {done + 1} of {options.rounds}", (done + 1) / (options.rounds + 1))
         if field.origins_at_best >= max(8, options.starts // 8):
             break
-        field = _varied(field, 32)
-        target = target.accurate_at(field.x[:_PARENTS], COARSE)
+        field = _varied(field, 48)
+        target = target.accurate_at(_parents(field, shaken).x, COARSE)
         field = Field.ranked(field.x, target.cost(field.x), field.origin)
-        children = _shaken(target, field.best(_PARENTS), max(1, options.starts * 3 // 4), rng)
-        field += _race(target, children, _LATER_RACE)
+        parents = _parents(field, shaken)
+        children = _race(target, _shaken(target, parents, max(1, options.starts * 3 // 4), rng), _LATER_RACE)
+        shaken.append(parents.cost[np.isin(parents.origin, children.origin)])
+        field += children
     return settle(target, field)
 
 
@@ -62,9 +65,16 @@ def _race(target: Target, field: Field, heats: Sequence[tuple[int, int]]) -> Fie
     """The worse half drops out between heats."""
     versions = [*target.relaxed(), target]
     for heat, (version, iterations) in enumerate(heats):
-        field = field.best(max(2, len(field.x) // 2)) if heat else field
+        field = _better_half(field) if heat else field
         field = descend(versions[version], field, iterations, gain=0.02)
     return field
+
+
+def _better_half(field: Field) -> Field:
+    """One family gets at most a sixth of the places, while there are others to fill them."""
+    count, field = max(2, len(field.x) // 2), field.best(len(field.x))
+    better_kin = np.tril(field.origin[:, None] == field.origin, -1).sum(axis=1)
+    return field.rows(np.sort(np.argsort(better_kin >= max(1, count // 6), kind="stable")[:count]))
 
 
 def _varied(field: Field, count: int) -> Field:
@@ -75,7 +85,16 @@ def _varied(field: Field, count: int) -> Field:
         kin = [field.cost[other] for other in kept if field.origin[other] == origin]
         if len(kept) < count and (not kin or (len(kin) == 1 and cost > kin[0] + 0.05)):
             kept.append(n)
-    return Field(field.x[kept], field.cost[kept], field.origin[kept])
+    return field.rows(kept)
+
+
+def _parents(field: Field, shaken: Sequence[np.ndarray]) -> Field:
+    """The best points, but an optimum that has had its turns retires, or its copies would win every race."""
+    turns = np.zeros(len(field.x))
+    for costs in shaken:
+        turns += np.isclose(field.cost[:, None], costs, rtol=0, atol=SAME_COST).any(axis=1)
+    fresh = (turns < _TURNS) & np.isfinite(field.cost)
+    return (field.rows(fresh) if fresh.any() else field).best(_PARENTS)
 
 
 def _shaken(target: Target, parents: Field, count: int, rng: np.random.Generator) -> Field:

@@ -66,8 +66,10 @@ class Field:
 
     def best(self, count: int) -> Field:
         """At most that many of the points that did not fail, but at least one point."""
-        count = max(1, min(count, int(np.isfinite(self.cost).sum())))
-        return Field(self.x[:count], self.cost[:count], self.origin[:count])
+        return self.rows(slice(max(1, min(count, int(np.isfinite(self.cost).sum())))))
+
+    def rows(self, chosen: slice | list[int] | np.ndarray) -> Field:
+        return Field(self.x[chosen], self.cost[chosen], self.origin[chosen])
 
     def __add__(self, other: Field) -> Field:
         return Field.ranked(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
