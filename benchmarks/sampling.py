@@ -20,7 +20,7 @@ from calib.methods.diagnostics import diagnose
 from calib.problem.unbounded import Unbounded
 from calib.solve.workers import all_cores
 
-WALKERS = 64
+WALKERS, PEER_SECONDS = 64, 45
 
 
 @numba.njit(error_model="numpy", fastmath=True)
@@ -75,7 +75,7 @@ def by_emcee(start: np.ndarray, seconds: float, seed: int) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=10)
     options, cores = parser.parse_args(), all_cores()
     print(
         "| sampler | seconds | worst R-hat | least effective size | a second | divergent | R² | in the 90% band |"
@@ -92,13 +92,13 @@ def main() -> None:
     starts = Unbounded(result.problem.unknowns).coordinates(np.unique(result.draws(2000), axis=0))
     starts = np.random.default_rng(1).permutation(starts)[: cores * WALKERS].reshape(cores, WALKERS, -1)
     with ProcessPoolExecutor(cores, get_context("spawn")) as pool:
-        runs = list(pool.map(by_emcee, starts, [result.seconds] * cores, range(cores)))
+        runs = list(pool.map(by_emcee, starts, [PEER_SECONDS] * cores, range(cores)))
     chains = np.concatenate([run[:, : min(run.shape[1] for run in runs)] for run in runs])
     found = diagnose(chains, np.zeros(1))
     # Each walker began as an independent draw, so that many effective draws were a gift.
     ess = found.ess.min()
     print(
-        f"| emcee on odeint, {len(chains)} walkers | {result.seconds:.0f} | {found.r_hat.max():.3f} | {ess:,.0f} | {ess / result.seconds:.1f} | | | |"
+        f"| emcee on odeint, {len(chains)} walkers | {PEER_SECONDS} | {found.r_hat.max():.3f} | {ess:,.0f} | {ess / PEER_SECONDS:.1f} | | | |"
     )
 
 

@@ -17,7 +17,7 @@ curve <- function(x) {
              dllname = "patches", initfunc = NULL, rpar = c(k, v[1:3], x[4], beta), rtol = 1e-6, atol = 1e-9, maxsteps = 100)), TRUE)
   m <- if (is.matrix(out) && nrow(out) == length(edges)) 0.2 * diff(out[, 6 * k + 2]) else NA
   if (!all(is.finite(m))) return(rep(1e7, length(cases)))
-  if (left() > 0) best <<- min(best, sum((m - cases)^2))
+  if (sum((m - cases)^2) < best) cat("result", seconds - left(), best <<- sum((m - cases)^2), "\n")
   m
 }
 logs <- function(x) log(pmax(curve(x), 0) + 10) - log(cases + 10)
@@ -28,4 +28,3 @@ while (left() > 0) {
   for (residuals in list(logs, function(x) curve(x) - cases)) if (left() > 0)
     x <- suppressWarnings(nls.lm(x, lower, upper, residuals, control = nls.lm.control(maxiter = 30, epsfcn = 1e-8, factor = 1)))$par
 }
-cat("result", best, "\n")

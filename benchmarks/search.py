@@ -1,13 +1,17 @@
-"""The best R² on Goiânia with 4 patches, by seed, beside multi-start peers that get several times as long on as many cores.
+"""The best R² against time on Goiânia with 4 patches, beside multi-start peers on as many cores.
 
-The peers get log scales, compiled equations, screened starts, and log residuals before the true ones.
+The peers get log scales, compiled equations, screened starts, and log residuals before the true ones, and are credited
+with the best point that they ever met. calib is credited only with finished fits: two brief ones and the default.
 """
 
 import argparse
 import json
 import subprocess
 import time
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from itertools import chain
 from multiprocessing import get_context
 
 import numpy as np
@@ -23,10 +27,11 @@ BOUNDS = (
 )
 BOUNDS += [(1e4, 1.9e6 / K)] * K + [(1e-6, 100)] * K + [(3e4, 2e6)] * K + [(1e-6, 100)] * K
 LOWER, UPPER = np.log(BOUNDS).T
+EFFORTS = [{"screen": 500, "starts": 8, "rounds": 0}, {"screen": 4000, "starts": 32, "rounds": 2}, {}]
+Trace = list[tuple[float, float]]  # the seconds at which each sum of squares was reached
 
 
-def by_lmfit(cases: np.ndarray, edges: np.ndarray, seconds: float, seed: int) -> float:
-    """The least sum of squares that it met in the time."""
+def by_lmfit(cases: np.ndarray, edges: np.ndarray, seconds: float, seed: int) -> Trace:
     import warnings
 
     import lmfit
@@ -34,7 +39,8 @@ def by_lmfit(cases: np.ndarray, edges: np.ndarray, seconds: float, seed: int) ->
 
     warnings.simplefilter("ignore")
     rates(np.ones(6 * K + 1), 0.0, np.ones(4 + K * K), K)  # compiled before the clock starts
-    rng, deadline, best = np.random.default_rng(seed), time.perf_counter() + seconds, [np.inf]
+    rng, began, trace = np.random.default_rng(seed), time.perf_counter(), [(0.0, np.inf)]
+    deadline = began + seconds
 
     def curve(x: np.ndarray) -> np.ndarray:
         v, beta = np.exp(x), np.zeros((K, K))
@@ -44,7 +50,8 @@ def by_lmfit(cases: np.ndarray, edges: np.ndarray, seconds: float, seed: int) ->
         m = np.nan_to_num(
             0.2 * np.diff(odeint(rates, start, edges, (p, K), rtol=1e-6, atol=1e-9)[:, -1]), nan=1e7
         ).clip(0, 1e7)
-        best[0] = min(best[0], np.sum((m - cases) ** 2))
+        if (squares := np.sum((m - cases) ** 2)) < trace[-1][1]:
+            trace.append((time.perf_counter() - began, squares))
         return m
 
     def logs(x: np.ndarray) -> np.ndarray:
@@ -66,53 +73,72 @@ def by_lmfit(cases: np.ndarray, edges: np.ndarray, seconds: float, seed: int) ->
                 factor=1.0,
                 calc_covar=False,
             ).params
-    return best[0]
+    return trace
+
+
+def by_peers(
+    cases: np.ndarray, edges: np.ndarray, seconds: float, run: int, amici: str | None
+) -> dict[str, Trace]:
+    cores = all_cores()
+    seeds, arrays = (
+        range(run * cores, (run + 1) * cores),
+        {"cases": cases, "edges": edges, "lower": LOWER, "upper": UPPER},
+    )
+    with ProcessPoolExecutor(cores, get_context("spawn")) as pool:
+        found = {
+            "lmfit on odeint with numba": list(
+                chain(*pool.map(partial(by_lmfit, cases, edges, seconds), seeds))
+            )
+        }
+    with ThreadPoolExecutor(cores) as threads:
+        lines = chain(*threads.map(lambda seed: in_r("search.R", [K, seconds, seed], **arrays), seeds))
+        found["R minpack.lm on deSolve ode45 with C"] = [
+            (float(when), float(squares)) for when, squares in lines
+        ]
+    if amici:
+        task = json.dumps(
+            {"seconds": seconds, "seeds": list(seeds)} | {name: a.tolist() for name, a in arrays.items()}
+        )
+        command = [amici, str(HERE / "search_amici.py"), str(cache_folder("benchmark-amici"))]
+        printed = subprocess.run(command, input=task, text=True, stdout=subprocess.PIPE, check=True).stdout
+        found["pyPESTO on AMICI with sensitivities"] = json.loads(printed.splitlines()[-1])
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--peer-seconds", type=float, default=40)
+    parser.add_argument("--peer-runs", type=int, default=3)
+    parser.add_argument("--peer-seconds", type=float, default=60)
     parser.add_argument("--amici", metavar="PYTHON", help="an interpreter that has AMICI and pyPESTO")
-    options, cores = parser.parse_args(), all_cores()
-    calib.fit("goiania", search={"screen": 1, "starts": 1, "rounds": 0})  # warm
-    results = [calib.fit("goiania", seed=seed) for seed in range(1, options.seeds + 1)]
-    print(
-        "R² by seed:",
-        *(f"{r.quality['r2']:.4f}" + "*" * (not r.converged) for r in results),
-        "(* did not converge)",
-    )
-    print("| tool | seconds | R² |\n| --- | --- | --- |")
-    seconds, r2 = np.median([[r.seconds, r.quality["r2"]] for r in results], axis=0)
-    print(f"| calib, median of {options.seeds} seeds | {seconds:.1f} | {r2:.3f} |")
+    options = parser.parse_args()
+    (observed,) = calib.fit("goiania", search=EFFORTS[0]).problem.observed  # this also compiles
+    cases, edges = observed.series.values, np.r_[0, observed.ends]
+    total, runs = cases.var() * len(cases), defaultdict(list)
+    for seed in range(1, options.seeds + 1):
+        fits = [calib.fit("goiania", seed=seed, search=effort) for effort in EFFORTS]
+        runs["calib"].append([(fit.seconds, total * (1 - fit.quality["r2"])) for fit in fits])
+        print(
+            f"seed {seed}: R² {fits[-1].quality['r2']:.4f}, {fits[-1].status}, {fits[-1].seconds:.1f} s",
+            flush=True,
+        )
+    for run in range(options.peer_runs):
+        for name, trace in by_peers(cases, edges, options.peer_seconds, run, options.amici).items():
+            runs[name] += [trace] if trace else []
 
-    (observed,) = results[0].problem.observed
-    cases, edges, limit = observed.series.values, np.r_[0, observed.ends], options.peer_seconds
-    with ProcessPoolExecutor(cores, get_context("spawn")) as pool:
-        found = {
-            "lmfit on odeint with numba": list(
-                pool.map(by_lmfit, *([v] * cores for v in (cases, edges, limit)), range(cores))
+    limits = [limit for limit in (1, 3, 10, 30) if limit < options.peer_seconds] + [options.peer_seconds]
+    print("| median R² within |", *(f"{limit:g} s |" for limit in limits), "best of any run |")
+    print("| --- " * (len(limits) + 2) + "|")
+    for name, traces in runs.items():
+        least = [
+            [min((s for when, s in trace if when <= limit), default=np.inf) for limit in limits]
+            for trace in traces
+        ]
+        if traces:
+            row = 1 - np.r_[np.median(least, axis=0), np.min(least)] / total
+            print(
+                f"| {name}, {len(traces)} runs |", *(f"{r2:.3f} |" if np.isfinite(r2) else "|" for r2 in row)
             )
-        }
-    with ThreadPoolExecutor(cores) as threads:
-        runs = threads.map(
-            lambda seed: in_r(
-                "search.R", [K, limit, seed], cases=cases, edges=edges, lower=LOWER, upper=UPPER
-            ),
-            range(cores),
-        )
-        found["R minpack.lm on deSolve ode45 with C"] = [float(line[0]) for run in runs for line in run]
-    if options.amici:
-        arrays = {"cases": cases, "edges": edges, "lower": LOWER, "upper": UPPER}
-        task = json.dumps(
-            {"seconds": limit, "cores": cores} | {name: array.tolist() for name, array in arrays.items()}
-        )
-        command = [options.amici, str(HERE / "search_amici.py"), str(cache_folder("benchmark-amici"))]
-        printed = subprocess.run(command, input=task, text=True, stdout=subprocess.PIPE, check=True).stdout
-        found["pyPESTO on AMICI with sensitivities"] = [float(printed.split()[-1])]
-    for name, sums in found.items():
-        if sums:
-            print(f"| {name} | {limit:.0f} | {1 - min(sums) / (cases.var() * len(cases)):.3f} |")
 
 
 if __name__ == "__main__":

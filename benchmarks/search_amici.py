@@ -1,6 +1,6 @@
 """Multi-start pyPESTO on AMICI's forward sensitivities, for search.py. Needs `pip install amici pypesto antimony`.
 
-It is a script of its own, so that it can live in another environment. It prints the least sum of squares.
+It is a script of its own, so that it can live in another environment. It prints when it reached each sum of squares.
 """
 
 import json
@@ -8,6 +8,7 @@ import logging
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ def build(folder: Path) -> None:
     antimony2amici("\n".join(lines), model_name="patches", output_dir=folder)
 
 
-def multistart(folder: Path, given: dict, seed: int) -> float:
+def multistart(folder: Path, given: dict, seed: int) -> list[tuple[float, float]]:
     import amici
     import pypesto
     import pypesto.optimize
@@ -60,7 +61,8 @@ def multistart(folder: Path, given: dict, seed: int) -> float:
     solver.set_absolute_tolerance(1e-9)
     solver.set_absolute_tolerance_fsa(1e-3)
     solver.set_sensitivity_method(sundials.SensitivityMethod.forward)
-    rng, deadline, best = np.random.default_rng(seed), time.perf_counter() + given["seconds"], [np.inf]
+    rng, began, trace = np.random.default_rng(seed), time.perf_counter(), [(0.0, np.inf)]
+    deadline = began + given["seconds"]
 
     def curve(x: np.ndarray, slopes: bool = False) -> tuple[np.ndarray, np.ndarray]:
         model.set_free_parameter_by_id({f"x_{name}": value for name, value in zip(NAMES, x, strict=True)})
@@ -70,7 +72,8 @@ def multistart(folder: Path, given: dict, seed: int) -> float:
         if time.perf_counter() > deadline or (run := sundials.run_simulation(model, solver)).status != 0:
             return np.full(len(cases), 1e7), np.zeros((len(cases), len(x)))
         m = np.maximum(0.2 * np.diff(run.x[:, total]), 0)
-        best[0] = min(best[0], np.sum((m - cases) ** 2))
+        if (squares := np.sum((m - cases) ** 2)) < trace[-1][1]:
+            trace.append((time.perf_counter() - began, squares))
         return m, 0.2 * np.diff(run.sx[:, :, total], axis=0) if slopes else m
 
     def log_slopes(x: np.ndarray) -> np.ndarray:
@@ -88,12 +91,13 @@ def multistart(folder: Path, given: dict, seed: int) -> float:
                 problem, optimiser, n_starts=1, progress_bar=False
             ).optimize_result.x[0]
             x = x if found is None else found
-    return best[0]
+    return trace
 
 
 if __name__ == "__main__":
     where, task = Path(sys.argv[1]), json.load(sys.stdin)
     if not list(where.glob("patches/_patches*")):
         build(where)
-    with ProcessPoolExecutor(cores := task["cores"]) as pool:
-        print("result", min(pool.map(multistart, [where] * cores, [task] * cores, range(cores))))
+    with ProcessPoolExecutor(len(task["seeds"])) as pool:
+        traces = pool.map(partial(multistart, where, task), task["seeds"])
+        print(json.dumps([point for trace in traces for point in trace]))
