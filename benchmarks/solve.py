@@ -16,7 +16,7 @@ from peers import ALPHA_H, GAMMA_H, GAMMA_M, MU_H, MU_M, in_r, rates
 from scipy.integrate import odeint
 
 import calib
-from calib.models.expr import symbol, walk
+from calib.models.expr import rewrite, symbol, walk
 from calib.solve import Scheme
 from calib.solve.kernel import STEP
 from calib.solve.lowering import lower
@@ -101,7 +101,7 @@ def operations(problem: calib.Problem, method: str) -> int:
     system = problem.curves.system
     y = [symbol(name) for name in (*system.states, *["@sum0"] * len(system.sums))]
     moving = {*y, symbol("t")}
-    for node in walk(lower(runge_kutta(system, EXPLICIT[method], y, STEP))):
+    for node in walk(rewrite(runge_kutta(system, EXPLICIT[method], y, STEP), lower)):
         if moving.intersection(node.args):
             moving.add(node)
     return sum(node.op in ("add", "sub", "mul", "div") for node in moving)
