@@ -42,6 +42,11 @@ class Ensemble:
         return state
 
     @staticmethod
+    def revise(density: Density, state: State, rng: np.random.Generator) -> State:
+        """An ensemble adapts by itself."""
+        return state
+
+    @staticmethod
     def sample(
         density: Density, state: State, rng: np.random.Generator
     ) -> Iterator[tuple[State, np.ndarray]]:

@@ -21,6 +21,7 @@ _MOST_LEARNT = 8000  # points that a Transport is learnt from
 _DIVERGENT = 1000.0  # an energy error, as in Stan
 _MOST_STEPS = 32
 _KEPT = 0.93  # of the momentum, far out in a tail
+_FAR = 6.0  # in sds
 _UNSTABLE = 4.0  # a range of energy along a path
 _HALVINGS, _MOST_HALVED_STEPS = 4, 128
 
@@ -74,6 +75,17 @@ class Hamiltonian:
         bend = len(logs) * len(walker.cost) >= 10 * x.shape[1] and len(set(group)) == 1
         return state | vars_of(Transport.learn(x[chosen], group[chosen], state["covariance"], bend))
 
+    @classmethod
+    def revise(cls, density: Density, state: State, rng: np.random.Generator) -> State:
+        """If the draws have found a tail that warm-up missed, learn the Transport again with that tail in view."""
+        x = state["draws"].reshape(-1, state["x"].shape[1])
+        far = _beyond(_transport(state).to_normal(x)) > _FAR
+        if far.mean() < 0.002 or far.all() or len(set(state["mode"])) > 1:
+            return state
+        x = np.vstack([rng.choice(x[far], _MOST_LEARNT // 10), rng.choice(x[~far], _MOST_LEARNT)])
+        state = state | vars_of(Transport.learn(x, np.zeros(len(x)), state["covariance"], bend=True))
+        return cls.warm(density, state, len(cls.warmup) - 1, 50, rng, lambda: False)
+
     @staticmethod
     def sample(
         density: Density, state: State, rng: np.random.Generator
@@ -87,6 +99,15 @@ class Hamiltonian:
 
 def vars_of(transport: Transport) -> State:
     return {field.name: getattr(transport, field.name) for field in fields(transport)}
+
+
+def _transport(state: State) -> Transport:
+    return Transport(**{field.name: state[field.name] for field in fields(Transport)})
+
+
+def _beyond(z: np.ndarray) -> np.ndarray:
+    """How much further from the centre each point is than a standard normal's usually are."""
+    return np.linalg.norm(z, axis=1) - np.sqrt(z.shape[1])
 
 
 class _Points(NamedTuple):
@@ -113,7 +134,7 @@ class _Points(NamedTuple):
 class _Walker:
     def __init__(self, density: Density, state: State, rng: np.random.Generator) -> None:
         self.density = density
-        self.transport = Transport(**{field.name: state[field.name] for field in fields(Transport)})
+        self.transport = _transport(state)
         z = self.transport.to_normal(state["x"])
         self.here = self._at(z, rng.standard_normal(z.shape))
         self.cost = density.cost(self.here.x)
@@ -161,8 +182,7 @@ class _Walker:
     def _refreshed(self, rng: np.random.Generator) -> np.ndarray:
         """New momenta. How much of the old is kept depends only on the place, so they stay standard normal."""
         z = self.here.z
-        beyond = np.linalg.norm(z, axis=1, keepdims=True) - np.sqrt(z.shape[1])
-        kept = _KEPT * np.clip((beyond - 1) / 2, 0, 1)
+        kept = _KEPT * np.clip((_beyond(z)[:, None] - 1) / 2, 0, 1)
         return kept * self.here.momentum + np.sqrt(1 - kept**2) * rng.standard_normal(z.shape)
 
     def _at(self, z: np.ndarray, momentum: np.ndarray) -> _Points:

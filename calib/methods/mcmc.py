@@ -93,6 +93,10 @@ def run(density: Any, state: State, options: McmcOptions, seed: int, progress: P
         budget = 2**62  # someone who asks for a number of draws wants them, however long they take
     while not (stop := _reason_to_stop(state, options, out_of(), progress)):
         done, block = state["draws"].shape[1], []
+        # Only at each doubling, so that the sampler settles and the draws stay right in the long run.
+        if done >= max(4 * _BLOCK, 2 * int(state.get("revised", 0))):
+            state = sampler.revise(density, state, np.random.default_rng([seed, 3, done]))
+            state = state | {"revised": np.array(done)}
         for move in sampler.sample(density, state, np.random.default_rng([seed, 2, done])):
             block.append(move)
             if len(block) == min(_BLOCK, options.draws - done) or (done + len(block) >= 8 and out_of()):

@@ -117,3 +117,23 @@ def test_chains_that_keep_their_momentum_still_draw_exactly():
     assert stats.kstest(x.ravel(), stats.norm(0, 5).cdf).statistic < 0.01
     steps = np.diff(x, axis=0)
     assert np.corrcoef(steps[1:].ravel(), steps[:-1].ravel())[0, 1] > 0.3  # a random walk's is below 0
+
+
+def test_a_tail_that_warm_up_missed_is_learnt_from_the_draws():
+    class Tailed:
+        """A standard normal, but for 5% that is twenty times as wide in its first coordinate."""
+
+        def cost(self, x):
+            first = np.logaddexp(stats.norm.logpdf(x[:, 0]) + np.log(19), stats.norm.logpdf(x[:, 0], 0, 20))
+            return x[:, 1] ** 2 / 2 - first
+
+        def gradient(self, x):
+            return self.cost(x), differences(self, x)
+
+    rng = np.random.default_rng(0)
+    state = Hamiltonian.start(np.zeros((4, 1, 2)), np.eye(2))
+    state |= {"mode": np.zeros(4, int), "draws": rng.normal(size=(4, 500, 2))}
+    assert Hamiltonian.revise(Tailed(), state, rng) is state
+    state["draws"][:, :25, 0] *= 20
+    revised = Hamiltonian.revise(Tailed(), state, rng)
+    assert revised["scale"][0] > 5 * revised["scale"][1] and revised["draws"] is state["draws"]
