@@ -8,7 +8,7 @@ import numpy as np
 from calib.analysis.identifiability import identify, name_list
 from calib.analysis.optimum import optimum_at
 from calib.errors import InputError, suggest
-from calib.methods.descent import descend
+from calib.methods.descent import PRECISE, descend
 from calib.methods.profile import profile
 from calib.methods.target import Field, Progress
 from calib.models import family
@@ -85,7 +85,7 @@ def _walk(
     x = start = np.clip(space.coordinates(values), space.lower, space.upper)
     objective.focus(x)
     for attempt in range(3):
-        x = descend(objective, Field.ranked(x[None], np.zeros(1)), 200, 1e-6, precise=True).x[0]
+        x = descend(objective, Field.ranked(x[None], np.zeros(1)), 200, 1e-6, PRECISE).x[0]
         # A phase is walked for half a turn each way; beyond that it only repeats.
         half = np.where(
             space.periodic & np.isin(np.arange(len(x)), indices), (space.most - space.least) / 2, np.inf

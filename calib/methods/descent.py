@@ -2,8 +2,10 @@
 
 Damping is the same in every coordinate, measured in spans, which suits models with many weakly determined
 directions (Transtrum and Sethna 2012). A Jacobian costs one solve for each coordinate, so each is used well:
-for dampings over four orders of magnitude, and for corrections that bend the step along a curved valley.
+for several dampings, and for corrections that bend the step along a curved valley.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -11,11 +13,22 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from calib.methods.target import Field, Target
 
 _LONGEST_STEP = 1.0  # in spans
-# What a point's damping is multiplied by for its trials, and how often each trial is corrected.
-_ROUGH = 10.0 ** np.array([-3.5, -2.4, -1.4, -0.5, 0.5]), 2
-_PRECISE = 10.0 ** np.arange(-2, 2, 0.5), 5
 _FAINT, _LOST = 5.0, 1e-4  # effects of a span on the residuals: one worth magnifying, and mere rounding
 FLAT = 1e-3  # a point is stationary when no coordinate promises more log-likelihood than this
+
+
+class Pace(NamedTuple):
+    """What a point's damping is multiplied by for its trials, and how often each trial is corrected."""
+
+    factors: np.ndarray
+    corrections: int
+    magnify: bool = False  # let tiny parameters grow back
+    precise: bool = False  # derivatives
+
+
+BOLD = Pace(10.0 ** np.array([-3.5, -2.4, -1.4, -0.5, 0.5]), 2, magnify=True)
+GENTLE = Pace(10.0 ** np.array([-0.7, 0.3]), 5)
+PRECISE = Pace(10.0 ** np.arange(-2, 2, 0.5), 5, precise=True)
 
 
 def descend(
@@ -23,7 +36,7 @@ def descend(
     field: Field,
     iterations: int,
     gain: float = 1e-3,
-    precise: bool = False,
+    pace: Pace = BOLD,
     held: np.ndarray | None = None,
 ) -> Field:
     """Improve each point until its steps gain less than `gain`, or for that many iterations.
@@ -32,13 +45,12 @@ def descend(
     """
     free = np.ones(field.x.shape, bool) if held is None else ~held
     x, cost = field.x.copy(), np.full(len(field.x), np.inf)
-    factors, _ = _PRECISE if precise else _ROUGH
     damping, idle = np.full(len(x), 10.0), np.zeros(len(x), int)
     for _ in range(iterations):
         if not len(going := np.flatnonzero(idle < 3)):
             break
-        dampings = damping[going, None] * factors
-        cost[going], trials, costs = _try(target, x[going], free[going], dampings, precise)
+        dampings = damping[going, None] * pace.factors
+        cost[going], trials, costs = _try(target, x[going], free[going], dampings, pace)
         pick = np.arange(len(going)), costs.argmin(axis=1)
         better = costs[pick] < cost[going]
         idle[going] = np.where(costs[pick] < cost[going] - gain, 0, idle[going] + 1)
@@ -54,7 +66,7 @@ def finish(target: Target, x: np.ndarray, iterations: int) -> tuple[np.ndarray, 
     steps zigzag and crawl, so this ends by trying each coordinate alone, and more of the way just come.
     """
     before = Field.ranked(x[None], target.cost(x[None]))
-    (y,) = descend(target, before, iterations, 1e-9, precise=True).x
+    (y,) = descend(target, before, iterations, 1e-9, PRECISE).x
     moves, gains = _single_moves(target, y)
     ways = np.vstack([np.zeros_like(y), np.diag(moves), moves * (gains > FLAT / 100) / 2])
     tries = np.clip(y + np.vstack([ways, np.outer(2.0 ** np.arange(10), y - x)]), target.lower, target.upper)
@@ -79,12 +91,12 @@ def _single_moves(target: Target, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 @np.errstate(all="ignore")
 def _try(
-    target: Target, x: np.ndarray, free: np.ndarray, dampings: np.ndarray, precise: bool
+    target: Target, x: np.ndarray, free: np.ndarray, dampings: np.ndarray, pace: Pace
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cost at x, and the best point found for each damping with its cost."""
-    here, residuals, jacobian = target.linearise(x, precise)
+    here, residuals, jacobian = target.linearise(x, pace.precise)
     span = target.span(x)
-    scale, faint = _scales(target, x, residuals, jacobian, free, magnify=not precise)
+    scale, faint = _scales(target, x, residuals, jacobian, free, pace.magnify)
     jacobian = _tamed(jacobian * (span * scale)[..., None])
     across = jacobian.transpose(0, 2, 1)
     roots = _inverse_roots(jacobian @ across, dampings)
@@ -92,7 +104,7 @@ def _try(
     x, span, scale, faint, residuals = (part[:, None] for part in (x, span, scale, faint, residuals))
     best, least = np.repeat(x, dampings.shape[1], axis=1), np.full(dampings.shape, np.inf)
     move, restraint = np.zeros(best.shape), dampings[..., None] * np.where(scale > 0, 1 / scale, 0)
-    for _ in range((_PRECISE if precise else _ROUGH)[1]):
+    for _ in range(pace.corrections):
         pull = residuals @ across + restraint * move
         step = _tamed((roots @ (pull[..., None, :] @ roots).swapaxes(2, 3))[..., 0] * scale)
         move -= step / np.maximum(1, np.abs(step * ~faint).max(axis=2, keepdims=True) / _LONGEST_STEP)

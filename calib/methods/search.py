@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field as Option
 
-from calib.methods.descent import descend
+from calib.methods.descent import BOLD, GENTLE, Pace, descend
 from calib.methods.target import SAME_COST, Field, Progress, Target
 from calib.schema import Table
 
@@ -13,13 +13,13 @@ COARSE, MEDIUM = 1e-2, 1e-4  # solver errors, as shares of the peak, for explori
 # A race's heats: which version of the cost (-1 is the true one), and for how many iterations.
 _FIRST_RACE = ((0, 10), (1, 10), (-1, 20))
 _LATER_RACE = ((1, 4), (-1, 4), (-1, 5), (-1, 10))
-_PARENTS, _SHAKEN, _TURNS = 12, 0.03, 2
+_PARENTS, _TURNS, _BOLD_ROUNDS = 12, 2, 3
 
 
 class SearchOptions(Table):
     screen: int = Option(default=20_000, ge=1, le=1_000_000)
     starts: int = Option(default=128, ge=1, le=4096)
-    rounds: int = Option(default=8, ge=0, le=1000)
+    rounds: int = Option(default=12, ge=0, le=1000)
 
 
 def pilot(target: Target, rng: np.random.Generator) -> tuple[Target, Field]:
@@ -47,7 +47,10 @@ def search(target: Target, options: SearchOptions, rng: np.random.Generator, pro
         target = target.accurate_at(_parents(field, shaken).x, COARSE)
         field = Field.ranked(field.x, target.cost(field.x), field.origin)
         parents = _parents(field, shaken)
-        children = _race(target, _shaken(target, parents, max(1, options.starts * 3 // 4), rng), _LATER_RACE)
+        # Bold steps soon find the optima nearby; gentle ones, after a harder shake, find others that those miss.
+        pace, share = (BOLD, 0.03) if done < _BOLD_ROUNDS else (GENTLE, 0.09)
+        children = _shaken(target, parents, max(1, options.starts * 3 // 4), share, rng)
+        children = _race(target, children, _LATER_RACE, pace)
         shaken.append(parents.cost[np.isin(parents.origin, children.origin)])
         field += children
     return settle(target, field)
@@ -61,12 +64,12 @@ def settle(target: Target, field: Field) -> Field:
     return descend(target, leaders.best(max(4, int(np.sum(leaders.cost < leaders.cost[0] + 10)))), 30)
 
 
-def _race(target: Target, field: Field, heats: Sequence[tuple[int, int]]) -> Field:
+def _race(target: Target, field: Field, heats: Sequence[tuple[int, int]], pace: Pace = BOLD) -> Field:
     """The worse half drops out between heats."""
     versions = [*target.relaxed(), target]
     for heat, (version, iterations) in enumerate(heats):
         field = _better_half(field) if heat else field
-        field = descend(versions[version], field, iterations, gain=0.02)
+        field = descend(versions[version], field, iterations, 0.02, pace)
     return field
 
 
@@ -97,10 +100,10 @@ def _parents(field: Field, shaken: Sequence[np.ndarray]) -> Field:
     return (field.rows(fresh) if fresh.any() else field).best(_PARENTS)
 
 
-def _shaken(target: Target, parents: Field, count: int, rng: np.random.Generator) -> Field:
-    """Copies of the parents with a few coordinates drawn afresh."""
+def _shaken(target: Target, parents: Field, count: int, share: float, rng: np.random.Generator) -> Field:
+    """Copies of the parents with one coordinate, and that share of the rest, drawn afresh."""
     chosen, size = rng.integers(len(parents.x), size=count), parents.x.shape[1]
-    redraw = rng.random((count, size)) < _SHAKEN
+    redraw = rng.random((count, size)) < share
     redraw[np.arange(count), rng.integers(size, size=count)] = True
     x = np.where(redraw, target.draw(rng, count), parents.x[chosen])
     return Field.ranked(x, np.zeros(count), parents.origin[chosen])
