@@ -9,7 +9,9 @@ approximate, but the change of coordinates is exact, so they affect only how fas
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -61,7 +63,7 @@ def frame_at(density: LogPosterior, x: np.ndarray, held: np.ndarray) -> tuple[Fr
     sizes = np.outer(*2 * [np.diag(precision) ** -0.5])
     covariance = np.linalg.pinv(precision * sizes, hermitian=True) * sizes
 
-    centre, scale, carry = _priors(density, x, latent)
+    centre, scale, carry = _priors(density, latent, x)
     basis, from_data = np.zeros((count, count)), np.zeros(count)
     for group in np.split(np.arange(count), np.flatnonzero(carry == 0)[1:]):
         own = covariance[np.ix_(group, group)]
@@ -84,7 +86,7 @@ def frame_at(density: LogPosterior, x: np.ndarray, held: np.ndarray) -> tuple[Fr
 
 
 def _priors(
-    density: LogPosterior, x: np.ndarray, latent: np.ndarray
+    density: LogPosterior, latent: np.ndarray, x: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each latent value's prior as if normal in x: its centre, its sd, and what it carries from the one before."""
     space, values = density.space, density.space.values(x)
@@ -97,12 +99,15 @@ class Decentred:
 
     def __init__(self, density: LogPosterior, frame: Frame) -> None:
         self.density, self.frame, self.workload = density, frame, density.workload
+        self._priors = density.space.normal_priors(frame.latent) or partial(_priors, density, frame.latent)
         before = np.roll(frame.basis, 1, axis=0)
         self._products = np.vstack([frame.basis**2, -2 * frame.basis * before, before**2])
         self._per_unit = 1 / np.where(np.diag(frame.basis) != 0, np.diag(frame.basis), np.inf)
 
     def accurate_at(self, x: np.ndarray, tolerance: float) -> Decentred:
-        return Decentred(self.density.accurate_at(x, tolerance), self.frame)
+        version = copy.copy(self)
+        version.density = self.density.accurate_at(x, tolerance)
+        return version
 
     @np.errstate(all="ignore")
     def outward(self, y: np.ndarray) -> np.ndarray:
@@ -141,11 +146,12 @@ class Decentred:
     def _placement(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At these hyperparameters: the prior's centre, and each direction's mean and sd about it."""
         frame = self.frame
-        centre, scale, carry = _priors(self.density, y, frame.latent)
-        weights = np.concatenate([scale**-2, carry * scale**-2, (carry / scale) ** 2], axis=-1)
+        centre, scale, carry = self._priors(y)
+        weight = 1 / (scale * scale)
+        weights = np.concatenate([weight, carry * weight, carry * carry * weight], axis=-1)
         precision = frame.from_data + weights @ self._products
         pull = frame.offsets - frame.from_data * (centre - frame.centre) * self._per_unit
-        return centre, pull / precision, precision**-0.5
+        return centre, pull / precision, 1 / np.sqrt(precision)
 
     def _moved(self, y: np.ndarray, centre: np.ndarray, shift: np.ndarray, sd: np.ndarray) -> np.ndarray:
         frame, x = self.frame, y.copy()

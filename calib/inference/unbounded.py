@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ from calib.inference.joint_prior import written_out
 from calib.inference.space import Space
 from calib.inference.unknown import SCALES, Unknown
 from calib.models.calculus import derivative, pull_back
-from calib.models.expr import ONE, call, symbol, total
+from calib.models.expr import ONE, Expr, call, substitute, symbol, total
 from calib.solve.formulas import Formulas, Untraceable, traced
 
 _MOST_COMPILED = 400  # unknowns; with more, compiling is slow, and NumPy's arrays are long enough to pay
+_NORMAL_ON = {"linear": "normal", "log": "lognormal", "logit": "logitnormal"}
 
 
 class _Stretch(NamedTuple):
@@ -85,6 +87,42 @@ class Unbounded(Space):
         """
         if len(self.unknowns) > _MOST_COMPILED:
             return None
+        x, values, terms = self._written_out()
+        try:
+            cost = -total([*terms, *written_out(self.unknowns, values)])
+        except Untraceable:
+            return None
+        slopes = [derivative([value], name.value)[0] for value, name in zip(values, x, strict=True)]
+        for n, unknown in enumerate(self.unknowns):  # rounding must not take a value past its bounds
+            if np.isfinite([unknown.lower, unknown.upper]).any():
+                values[n] = call("min", call("max", values[n], unknown.lower), unknown.upper)
+        return Formulas(x, [*values, *slopes, *pull_back([cost], [ONE], x), cost])
+
+    def normal_priors(self, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
+        """A compiled function from x to these unknowns' prior means, sds and carries, as (3, ..., column).
+
+        None unless each of those priors uses other unknowns and is exactly normal in x, as a knot's is.
+        """
+        stretched, rows = {n for _, own in self._stretches for n in own.tolist()}, []
+        for n in columns.tolist():
+            prior, scale = self.unknowns[n].prior, self.unknowns[n].scale
+            if n in stretched or not prior or not prior.formulas or prior.name != _NORMAL_ON[scale]:
+                return None
+            rows.append(prior.formulas)
+        distinct = {formula: n for n, formula in enumerate(dict.fromkeys(chain(*rows)))}
+        places = np.array([[distinct[formula] for formula in row] for row in rows]).T
+        (x, values, _), parents = self._written_out(), self.prior.parents
+        named = {self.unknowns[n].name: values[n] for n in parents.tolist()}
+        formulas = Formulas([x[n] for n in parents.tolist()], substitute(list(distinct), named))
+
+        def priors(points: np.ndarray) -> np.ndarray:
+            found = formulas(points.reshape(-1, len(x))[:, parents].T)
+            return found[places].transpose(0, 2, 1).reshape(3, *points.shape[:-1], len(columns))
+
+        return priors
+
+    def _written_out(self) -> tuple[list[Expr], list[Expr], list[Expr]]:
+        """A symbol for each coordinate; and in those, the values and the logs of the stretches' slopes."""
         x = [symbol(f"x{n}") for n in range(len(self.unknowns))]
         scaled, terms = list(x), []
         for stretch, columns in self._stretches:
@@ -95,15 +133,7 @@ class Unbounded(Space):
         values = [
             traced(SCALES[unknown.scale][1], one) for unknown, one in zip(self.unknowns, scaled, strict=True)
         ]
-        try:
-            cost = -total([*terms, *written_out(self.unknowns, values)])
-        except Untraceable:
-            return None
-        slopes = [derivative([value], name.value)[0] for value, name in zip(values, x, strict=True)]
-        for n, unknown in enumerate(self.unknowns):  # rounding must not take a value past its bounds
-            if np.isfinite([unknown.lower, unknown.upper]).any():
-                values[n] = call("min", call("max", values[n], unknown.lower), unknown.upper)
-        return Formulas(x, [*values, *slopes, *pull_back([cost], [ONE], x), cost])
+        return x, values, terms
 
     def prior_quantiles(self, shares: np.ndarray) -> np.ndarray:
         """In these coordinates, as (share, unknown)."""

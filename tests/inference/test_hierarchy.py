@@ -7,6 +7,11 @@ from cases import LINE, timed
 from scipy import stats
 
 import calib
+from calib.inference.decentred import Decentred, frame_at
+from calib.inference.density import LogPosterior
+from calib.inference.marginal import hyperparameters
+from calib.inference.unbounded import Unbounded
+from calib.solve import Scheme
 
 BRIEF = {"screen": 200, "starts": 8, "rounds": 0}
 LEVELS = (0.05, 0.95)
@@ -14,11 +19,11 @@ LEVELS = (0.05, 0.95)
 EFFECTS, ERRORS = np.array([28, 8, -3, 7, -1, 1, 18, 12.0]), np.array([15, 10, 16, 11, 9, 11, 10, 18.0])
 
 
-def groups(y, sd, spread="exponential(0.2)"):
+def groups(y, sd, spread="exponential(0.2)", **bounds):
     frame = pd.DataFrame({"time": 1.0, "group": [f"g{n}" for n in range(len(y))], "y": y, "sd": sd})
     parameters = {
         "b": 0,
-        "a": {"each": True, "prior": "normal(mu, spread)"},
+        "a": {"each": True, "prior": "normal(mu, spread)", **bounds},
         "mu": {"prior": "normal(0, 20)"},
         "spread": {"prior": spread},
     }
@@ -169,6 +174,31 @@ def test_a_drifts_size_and_memory_have_their_exact_posterior(method):
     result = calib.fit(problem, method, search=BRIEF)
     assert result.converged
     assert_intervals(result, exact, 0.15)
+
+
+def test_the_compiled_priors_of_knots_are_those_of_an_ar1_process():
+    problem = wandering(count=3)[0]
+    space, values = Unbounded(problem.unknowns), np.tile(problem.start, (2, 1))
+    sd, memory = np.array([[0.3], [2.0]]), np.array([[5.0], [0.5]])
+    values[:, [problem.names.index("s"), problem.names.index("m")]] = np.hstack([sd, memory])
+    mean, scale, carry = space.normal_priors(space.prior.children)(space.coordinates(values))
+    kept = np.exp(-1 / memory) * [0, 1, 1, 1]
+    assert (mean == 0).all()
+    assert carry == pytest.approx(kept)
+    assert scale == pytest.approx(sd * np.sqrt(1 - kept**2))
+
+
+@pytest.mark.parametrize("kind", ["drift", "pooled", "pooled and cut off"])
+def test_the_decentred_gradient_is_that_of_its_cost(kind):
+    bounds = {"min": -40} if "cut off" in kind else {}
+    problem = wandering(count=5)[0] if kind == "drift" else groups(EFFECTS, ERRORS, **bounds)
+    plain = LogPosterior(problem, Unbounded(problem.unknowns), Scheme("rk4", 0.5))
+    frame, _ = frame_at(plain, x := plain.space.coordinates(problem.start), hyperparameters(problem))
+    assert (plain.space.normal_priors(frame.latent) is None) == bool(bounds)
+    density = Decentred(plain, frame)
+    y = density.inward(x[None]) + np.random.default_rng(0).normal(0, 0.3, (3, len(x)))
+    slopes = [(density.cost(y + h) - density.cost(y - h)) / 2e-5 for h in 1e-5 * np.eye(len(x))]
+    assert density.gradient(y)[1] == pytest.approx(np.column_stack(slopes), rel=1e-3, abs=1e-3)
 
 
 def test_a_drift_goes_on_past_the_data_and_returns_to_its_level():
