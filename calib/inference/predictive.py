@@ -18,7 +18,11 @@ def curves_and_noise(
 
     The least-squares sd is integrated out while sampling, under a prior flat in its log; here it is drawn back.
     """
-    curves, arguments = problem.expected(values, scheme)
+    distinct, places = np.unique(values, axis=0, return_inverse=True)  # a point fit repeats its draws
+    curves, arguments = (
+        [part[places.ravel()] if len(part) == len(distinct) else part for part in parts]
+        for parts in problem.expected(distinct, scheme)
+    )
     pooled = [
         (o.series.values - c)[:, o.seen]
         for o, c in zip(problem.observed, curves, strict=True)
