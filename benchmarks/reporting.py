@@ -1,7 +1,8 @@
-"""The reporting factor of goiania-reporting: how it moves with the assumptions, and how long its MCMC takes."""
+"""The reporting factor of goiania-reporting: how its assumptions move it, whether it is found, and how fast."""
 
 import argparse
 import statistics
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -40,6 +41,19 @@ def assumptions() -> None:
             print(f"{name:32} {rho['value']:.3f} ({ends}), {result.record.status}", flush=True)
 
 
+def recovery(sets: int) -> None:
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+    from simulated_goiania import simulated_files
+
+    for rho in (0.05, 0.3):
+        for seed in range(sets):
+            with tempfile.TemporaryDirectory() as folder:
+                changes = simulated_files(rho, seed, Path(folder))
+                found = calib.fit("goiania-reporting", "search", set=changes).parameters["rho"]
+            held = "holds" if found["q5"] < rho < found["q95"] else "misses"
+            print(f"{found['value']:.3f} ({found['q5']:.3f} to {found['q95']:.3f}) {held} {rho}", flush=True)
+
+
 def seeds(chosen: list[int], workers: int | None) -> None:
     times = []
     for seed in chosen:
@@ -60,9 +74,14 @@ def seeds(chosen: list[int], workers: int | None) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", help="time MCMC with these, such as 1 2 3 4 5")
+    parser.add_argument(
+        "--recovery", type=int, metavar="SETS", help="fit this many simulations of each truth"
+    )
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     if given.seeds:
         seeds(given.seeds, given.workers)
+    elif given.recovery:
+        recovery(given.recovery)
     else:
         assumptions()
