@@ -20,9 +20,9 @@ def main() -> None:
     parser.add_argument("--horizon", type=int, default=12)
     arguments = parser.parse_args()
     print(
-        "| series | score | / seasonal | / last value | / climatology | / regression | in 90% band | status | CPU s |"
+        "| series | score | the model alone | / seasonal | / last value | / climatology | / regression | in 90% band | status | CPU s |"
     )
-    print("| --- " * 9 + "|")
+    print("| --- " * 10 + "|")
     for text in arguments.series:
         drive = Path(text).drive
         file, population, *year = text.removeprefix(drive).split(":")
@@ -35,7 +35,7 @@ def main() -> None:
         model = made.scores["model"]
         ratios = " | ".join(f"{made.scores[name]['ratio']:.2f}" for name in BASELINES)
         print(
-            f"| {Path(file).stem} | {model['wis']:.3f} | {ratios} "
+            f"| {Path(file).stem} | {model['wis']:.3f} | {made.scores['unpooled']['wis']:.3f} | {ratios} "
             f"| {model['coverage_90']:.1%} | {made.summary['status']} | {time.process_time() - began:.0f} |",
             flush=True,
         )

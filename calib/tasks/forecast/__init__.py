@@ -48,7 +48,8 @@ def forecast(
         history: How many periods the first origin of a backtest knows.
         series: The observed series that counts the periods and is scored; by default the first.
         season: The week in which a season begins. The next one is forecast whole, with its total and peak.
-        pool: True to combine the model with climatology and the seasonal regression.
+        pool: True to combine the model with climatology and the seasonal regression, by learned weights;
+            or their weights, such as `{"regression": 0.25}`.
         origin_week: Put a backtest's origins at this week of each year.
         score: `"log"` to score log(1 + value), or `"raw"` to score the values themselves.
         useful_horizon: Warn if more periods than this are forecast without a backtest.

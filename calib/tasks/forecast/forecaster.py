@@ -55,14 +55,24 @@ class Forecaster:
     def at(self, last: Any) -> ModelForecast:
         """From the periods that had ended by `last`."""
         made = self._from(self.timeline.at(last), (), silent, brief=True)
-        if self.timeline.spec.pool:
+        if self.timeline.spec.pool is True:
             self._remembered[last] = self.beside_outcomes(made, made.series, last, "unpooled")
         return made
 
     def pool_at(self, made: ModelForecast, last: Any, progress: Progress = silent) -> pool.Pool | None:
-        """From the same time in earlier years, and of their outcomes only those up to `last`."""
-        if not self.timeline.spec.pool:
+        """Weights that are not given come from the same time in earlier years, with outcomes only up to `last`."""
+        if not (wanted := self.timeline.spec.pool):
             return None
+        steps = max(len(known.coming) for known in made.known.values())
+        if wanted is not True:
+            # A baseline needs dates and a year or two of them. Without those, the model stands alone.
+            found = [baselines(known.past, known.coming) for known in made.known.values()]
+            usable = {
+                part: weight
+                for part, weight in wanted.items()
+                if weight and any(np.isfinite(own.get(part, np.nan)).any() for own in found)
+            }
+            return pool.Pool.given(usable, steps) if usable else None
         periods, earlier = self.timeline.periods, []
         for years in range(pool.YEARS, 0, -1):
             then = years_before(periods.part(periods.end <= last), years)
@@ -73,7 +83,6 @@ class Forecaster:
                 with suppress(InputError):  # the other years still teach, and the page says which did
                     self.at(then.end[-1])
             earlier += [_up_to(past, last) for past in self._remembered.get(then.end[-1], ())]
-        steps = max(len(known.coming) for known in made.known.values())
         return pool.Pool.learned(earlier, steps, self.timeline.spec.score)
 
     def issued(self, made: ModelForecast, weights: pool.Pool | None) -> list[SeriesForecast]:

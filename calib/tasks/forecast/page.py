@@ -153,7 +153,7 @@ def _about_backtest(backtest: Backtest) -> str:
 
 def _about_pool(pool: Pool) -> str:
     if not pool.record:
-        return tr("The forecast pools three parts, with these weights.")
+        return tr("The forecast pools these parts, with these weights.")
     text = tr(
         "The forecast pools three parts. Their weights, and each one's score alone, are from the forecasts that "
         "they would have made at {origins:list}.",
@@ -249,6 +249,8 @@ def _pool_rows(pool: Pool) -> Rows:
     steps = np.unique(np.linspace(0, len(pool.weights) - 1, _SHOWN_HORIZONS).round().astype(int))
     rows = []
     for part, weights in zip(PARTS, pool.weights.T, strict=True):
+        if not weights.any():
+            continue
         score = (
             figure(pool.record.score(part).wis, 3) if pool.record and part in pool.record.quantiles else NONE
         )

@@ -1,9 +1,9 @@
-"""Pools the model with two baselines, by weights that were learned at earlier origins.
+"""Pools the model with two baselines, by weights that are given, or were learned at earlier origins.
 
 At each period, the pool's quantiles are a weighted mean of the parts', on log(1 + value).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +32,12 @@ class Pool:
 
     weights: np.ndarray
     record: Backtest | None
+
+    @classmethod
+    def given(cls, weights: Mapping[str, float], steps: int) -> "Pool":
+        """With these weights for the baselines at every horizon."""
+        others = [weights.get(part, 0.0) for part in PARTS[1:]]
+        return cls(np.tile([1 - sum(others), *others], (steps, 1)), None)
 
     @classmethod
     def learned(cls, earlier: Sequence[PastForecast], steps: int, scale: str) -> "Pool":

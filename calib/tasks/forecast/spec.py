@@ -1,10 +1,32 @@
 """The [forecast] table."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool
+from pydantic import Field, PlainValidator
 
+from calib.errors import InputError
 from calib.schema import Table
+
+
+class _Weights(Table):
+    climatology: float = Field(default=0.0, ge=0)
+    regression: float = Field(default=0.0, ge=0)
+
+
+def _pool(value: Any) -> bool | dict[str, float]:
+    """Whether to learn the weights; or the baselines' own, which leave the rest to the model."""
+    if isinstance(value, bool):
+        return value
+    if not isinstance(value, dict) or not all(isinstance(key, str) for key in value):
+        raise InputError(
+            f"it is {repr(value)[:80]}; expected true, false, or weights such as {{ regression = 0.25 }}."
+        )
+    weights = _Weights(**value).given()
+    if not 0 < (total := sum(weights.values())) < 1:
+        raise InputError(
+            f"the weights add up to {total:g}; expected over 0 and under 1, since the model gets the rest."
+        )
+    return weights
 
 
 class ForecastSpec(Table):
@@ -19,5 +41,5 @@ class ForecastSpec(Table):
     series: str | None = None
     origin_week: int | None = Field(default=None, ge=1, le=52)
     score: Literal["log", "raw"] = "log"
-    pool: StrictBool = False
+    pool: Annotated[Any, PlainValidator(_pool)] = False
     useful_horizon: int | None = Field(default=None, ge=1)

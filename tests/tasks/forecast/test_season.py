@@ -11,7 +11,7 @@ import calib
 from calib.data.series import regular
 from calib.tasks.forecast.backtest import Backtest, PastForecast
 from calib.tasks.forecast.bands import SeriesForecast
-from calib.tasks.forecast.baselines import climatology
+from calib.tasks.forecast.baselines import climatology, regression
 from calib.tasks.forecast.checks import about_series, about_skill
 from calib.tasks.forecast.pool import Pool
 from calib.tasks.forecast.scores import LEVELS, interval_score
@@ -114,6 +114,31 @@ def test_a_pool_averages_log_quantiles_and_keeps_each_paths_rank():
 
 
 @pytest.mark.slow
+def test_given_weights_need_no_earlier_fit_and_a_result_folder_keeps_them(tmp_path):
+    changes = ["forecast.pool={regression=0.25}"]
+    made = calib.forecast(wave(tmp_path, years("2017-06-18")), set=changes, out=tmp_path / "out")
+    assert made.pool.record is None and (made.pool.weights == [0.75, 0, 0.25]).all()
+    assert not [note for note in made.notes if "teach" in note]
+    one, alone = made.series[0], calib.forecast(tmp_path / "out", pool=False).series[0]
+    mean = 0.75 * np.log1p(alone.quantiles) + 0.25 * np.log1p(regression(one.past, one.coming))
+    assert one.quantiles == pytest.approx(np.expm1(mean), rel=0.02, abs=1)
+    assert np.array_equal(calib.forecast(tmp_path / "out").series[0].quantiles, one.quantiles)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_the_model_stands_alone_where_a_given_baseline_cannot_forecast(tmp_path, dated):
+    table = years("2015-06-21")
+    if not dated:
+        table = pd.DataFrame({"time": np.arange(1, len(table) + 1), "cases": table["cases"]})
+    file = wave(tmp_path, table)
+    file.write_text(
+        WAVE[: WAVE.index("season = 41")].replace('"1 year"', "52") + "pool = { regression = 0.25 }"
+    )
+    made = calib.forecast(file, 4)
+    assert made.pool is None and np.isfinite(made.series[0].quantiles).all()
+
+
+@pytest.mark.slow
 def test_nothing_after_the_origin_changes_a_season_or_its_weights(tmp_path):
     """The backtest's origin is 2019-W25, when the season before still had 15 weeks to run."""
 
@@ -203,6 +228,9 @@ def test_a_backtest_says_from_which_horizon_a_baseline_wins():
     [
         (years(), ["--backtest", 9], "has room for 2"),
         (years(), ["--set", "forecast.score=squared"], "'raw'"),
+        (years(), ["--set", "forecast.pool={regression=0.6, climatology=0.4}"], "add up to 1;"),
+        (years(), ["--set", "forecast.pool={regresion=0.2}"], "regression"),
+        (years(), ["--set", "forecast.pool=0.25"], "weights such as"),
         (
             pd.DataFrame({"date": pd.date_range("2015", periods=60, freq="MS"), "cases": 5}),
             [],
