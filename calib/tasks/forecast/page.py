@@ -246,17 +246,15 @@ def _last_period_rows(made: Forecast) -> Rows:
 
 
 def _pool_rows(pool: Pool) -> Rows:
+    names = [translated(Message(f"forecaster-{part}")) for part in PARTS]
+    if not (record := pool.record):  # the weights are the same at every horizon
+        shares = zip(names, pool.weights[0], strict=True)
+        return [tr("part"), tr("weight")], [[name, fixed(weight, ".0%")] for name, weight in shares if weight]
     steps = np.unique(np.linspace(0, len(pool.weights) - 1, _SHOWN_HORIZONS).round().astype(int))
     rows = []
-    for part, weights in zip(PARTS, pool.weights.T, strict=True):
-        if not weights.any():
-            continue
-        score = (
-            figure(pool.record.score(part).wis, 3) if pool.record and part in pool.record.quantiles else NONE
-        )
-        rows.append(
-            [translated(Message(f"forecaster-{part}")), score, *(fixed(w, ".0%") for w in weights[steps])]
-        )
+    for name, part, weights in zip(names, PARTS, pool.weights.T, strict=True):
+        score = figure(record.score(part).wis, 3) if part in record.quantiles else NONE
+        rows.append([name, score, *(fixed(w, ".0%") for w in weights[steps])])
     first, *others = (int(step) + 1 for step in steps)
     header = [
         tr("weight {count} ahead", count=first),
