@@ -225,9 +225,11 @@ def run_in_full(paths, best, options):
         for seed in options.seeds:
             found, others = in_own_process(full_run, path, seed, options)
             hits += best[name] - found <= WITHIN
-            row(name, seed, f"{found:.2f}", f"{best[name] - found:.2f}", *others)
+            short = "no best known" if math.isnan(best[name]) else f"{best[name] - found:.2f}"
+            row(name, seed, f"{found:.2f}", short, *others)
         solved += hits > len(options.seeds) / 2
-    print(f"\nWithin {WITHIN} in most seeds: {solved} of {len(paths)}.")
+    if known := sum(not math.isnan(best[name]) for name in paths):
+        print(f"\nWithin {WITHIN} in most seeds: {solved} of {known}.")
 
 
 def main():
