@@ -19,7 +19,6 @@ from calib.solve.workers import together
 
 # In units of Solver.work.
 _WORTH_A_THREAD = 60_000
-_ADJOINT_COST = 3  # in solves: one forwards, and two for going back
 _LONGEST_TAPE = 500_000  # 4 MB for each lane
 _FEW_STATES = (
     8  # up to here two vectors at once are faster than one; beyond, they no longer fit the registers
@@ -113,13 +112,13 @@ class Solver:
         kernel, steps = self._adjoints[key], int(self._steps(scheme).sum())
         if not self.stops:
             out, tape = np.zeros(packed.shape), np.empty((len(packed), steps, len(self.system.states), lanes))
-            self._run(kernel, scheme, threads, packed, out, weights, tape, solves=_ADJOINT_COST)
+            self._run(kernel, scheme, threads, packed, out, weights, tape)
             return _unpacked(out, len(parameters))
         entries = 2 + len(LandingAdjoint.kept_of(self.stops))
         while True:
             room, needed = np.array([steps + self._spare_rows], np.int64), np.zeros(1, np.int64)
             out, tape = np.zeros(packed.shape), np.empty((len(packed), room[0], entries, lanes))
-            self._run(kernel, scheme, threads, packed, out, weights, tape, needed, room, solves=_ADJOINT_COST)
+            self._run(kernel, scheme, threads, packed, out, weights, tape, needed, room)
             if needed[0] <= room[0]:
                 return _unpacked(out, len(parameters))
             if needed[0] * entries > 4 * _LONGEST_TAPE:
@@ -159,13 +158,7 @@ class Solver:
         return steps if scheme.split == 1 else steps * scheme.split
 
     def _run(
-        self,
-        kernel: Function,
-        scheme: Scheme,
-        threads: int,
-        packed: np.ndarray,
-        *more: np.ndarray,
-        solves: int = 1,
+        self, kernel: Function, scheme: Scheme, threads: int, packed: np.ndarray, *more: np.ndarray
     ) -> None:
         line, (blocks, width, lanes) = self.timeline, packed.shape
         tally = np.zeros(2, np.int64)
@@ -178,7 +171,7 @@ class Solver:
             return kernel(*sizes, *self._tables, *addresses) == blocks
 
         if threads > 1:
-            threads = min(threads, blocks, blocks * lanes * solves * self.work(scheme) // _WORTH_A_THREAD)
+            threads = min(threads, blocks, blocks * lanes * self.work(scheme) // _WORTH_A_THREAD)
         together(call, threads)
 
     def _kernel(self, method: str, lanes: int, depth: float | None) -> Function:
