@@ -194,6 +194,7 @@ VALUES = (
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(KEYS), VALUES)
 def test_any_value_at_any_key_is_read_or_refused(outbreak, key, value):

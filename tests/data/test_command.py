@@ -167,6 +167,7 @@ def damaged(content, chance):
     return content
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(len(SEEDS)))
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(write, seed):

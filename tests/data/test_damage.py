@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
+import pytest
 from data.samples import held, said
 from epiweeks import Week
 from hypothesis import given, settings
@@ -105,6 +106,7 @@ def title(case, draw):
 DAMAGES = [stray_date, fill_value, renamed_column, extra_column, id_column, title]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(case=good_tables(), chosen=st.lists(st.booleans(), min_size=6, max_size=6), more=st.data())
 def test_damage_never_changes_a_result_in_silence(tmp_path_factory, case, chosen, more):

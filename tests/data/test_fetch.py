@@ -134,6 +134,7 @@ def sinan(cli, url, *more, years=(2004, 2004)):
     )
 
 
+@pytest.mark.slow
 def test_eight_years_in_both_layouts_make_one_weekly_series_and_are_cached(cli, server):
     expected = sum((offer(server, year) for year in range(2000, 2008)), Counter())
     for _ in range(2):

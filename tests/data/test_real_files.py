@@ -122,6 +122,7 @@ def test_the_damaged_export_is_refused_with_the_cause(shared):
         load(shared / "formats/tabnet/uf_x_mes_damaged.csv", year=2024)
 
 
+@pytest.mark.slow
 def test_every_series_has_its_listed_total_and_peak(shared):
     listed = re.findall(
         r"^\| `(\S+)` \|.*\| ([\d,]+) \| ([\d,]+) in (\S+) \|$",

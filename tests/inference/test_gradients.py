@@ -100,6 +100,7 @@ def test_a_parameter_too_small_to_matter_grows_back_in_a_few_steps():
     assert found == pytest.approx(np.polyfit(times, y, 1)[::-1], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_chains_that_keep_their_momentum_still_draw_exactly():
     class Wide:
         """Five times as wide as the sampler believes, so that it is nearly always far out."""
@@ -118,6 +119,7 @@ def test_chains_that_keep_their_momentum_still_draw_exactly():
     assert np.corrcoef(steps[1:].ravel(), steps[:-1].ravel())[0, 1] > 0.3  # a random walk's is below 0
 
 
+@pytest.mark.slow
 def test_chains_that_halve_their_steps_at_different_times_still_draw_exactly():
     class Funnel:
         """Neal's: the first coordinate is the log of the second's spread. Its neck is too narrow for the step."""

@@ -75,6 +75,7 @@ def test_the_prior_alone_is_sampled_through_its_funnel():
     )
 
 
+@pytest.mark.slow
 def test_the_profile_of_a_spread_is_its_marginal_likelihood():
     sd, grid = ERRORS / 4, np.linspace(1, 40, 800)
     mu = np.linspace(-20, 40, 601)[:, None, None]
@@ -107,7 +108,8 @@ def test_least_squares_learn_their_sd_beside_the_spread():
     assert values["spread"] == pytest.approx((y.mean(axis=1).var(ddof=1) - within / 4) ** 0.5, rel=0.04)
 
 
-@pytest.mark.parametrize("method", ["search", pytest.param("mcmc", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["search", "mcmc"])
 def test_the_spread_of_transmission_among_outbreaks_is_recovered(method):
     from cases import sir_infections
 

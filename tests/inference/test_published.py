@@ -111,6 +111,7 @@ def test_boehm_at_its_nominal_values(shared):
     assert -result.quality["log_likelihood"] == pytest.approx(138.221997, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lm", "search"])
 def test_a_fit_of_boehm_reaches_the_published_likelihood(shared, method):
     # From twice the published values, which of several optima `lm` ends in is a matter of rounding.
@@ -134,7 +135,8 @@ def test_boarding_school_by_least_squares_from_a_start_on_the_bound(shared):
     assert result.parameters["gamma"]["stderr"] == pytest.approx(0.0156, abs=1e-4)
 
 
-@pytest.mark.parametrize("sampler", [pytest.param("emcee", marks=pytest.mark.slow), "hmc"])
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["emcee", "hmc"])
 def test_boarding_school_posterior(shared, sampler):
     problem = Problem(
         "sir",

@@ -14,15 +14,14 @@ from calib import Free
 from calib.methods.transport import Transport
 
 SAMPLERS = ["emcee", "hmc"]
-# For targets on which emcee needs long chains.
-SLOW_WITH_EMCEE = [pytest.param("emcee", marks=pytest.mark.slow), "hmc"]
 
 
 def draws(result):
     return {name: values.to_numpy().ravel() for name, values in result.to_arviz()["posterior"].items()}
 
 
-@pytest.mark.parametrize("sampler", SLOW_WITH_EMCEE)
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", SAMPLERS)
 def test_a_correlated_gaussian_in_ten_dimensions(sampler):
     times, names = np.linspace(0, 1, 30), [f"c{n}" for n in range(10)]
     design = np.exp(-((times[:, None] - np.arange(10) / 9) ** 2) / 0.05)
@@ -57,8 +56,9 @@ PRIORS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("priors", [PRIORS[:4], PRIORS[4:7], PRIORS[7:]])
-@pytest.mark.parametrize("sampler", SLOW_WITH_EMCEE)
+@pytest.mark.parametrize("sampler", SAMPLERS)
 def test_a_prior_only_run_returns_each_prior(sampler, priors):
     free = {f"p{n}": entry for n, (entry, _) in enumerate(priors)}
     tables = {"parameters": dict.fromkeys(free, 1), "equations": {"y": " + ".join(free)}}
@@ -73,6 +73,7 @@ def test_a_prior_only_run_returns_each_prior(sampler, priors):
         assert abs(result.posterior[name]["learned"]) < 0.2
 
 
+@pytest.mark.slow
 def test_least_squares_gives_students_t_for_a_mean():
     y = np.random.default_rng(0).normal(3, 1, 8)
     result = calib.fit(problem(LINE, np.arange(8), y, {"b": 0, "a": Free(min=-50, max=50)}), "mcmc")
@@ -175,7 +176,8 @@ def test_a_short_run_of_four_patches_does_not_converge(cli):
     assert run.returncode == 3 and "Not converged" in run.stdout
 
 
-@pytest.mark.parametrize("sampler", SLOW_WITH_EMCEE)
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", SAMPLERS)
 def test_an_interrupted_run_resumes_to_the_same_draws_with_other_workers(tmp_path, sampler):
     fit, options = write_outbreak(tmp_path), {"sampler": sampler, "draws": 300, "warmup": 100}
     whole = calib.fit(fit, "mcmc", workers=1, mcmc=options)

@@ -5,7 +5,7 @@ from random_models import judge
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, 2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 16))]
+    "seed", [pytest.param(seed, marks=() if seed == 1 else pytest.mark.slow) for seed in range(16)]
 )
 def test_a_random_model_has_scipys_curves_gradient_and_r0(seed):
     verdict = judge(seed)

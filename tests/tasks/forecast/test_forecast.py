@@ -79,6 +79,7 @@ def test_bands_of_a_straight_line_are_those_of_linear_regression(tmp_path):
     assert standard == pytest.approx(np.tile(stats.norm.ppf(LEVELS), (8, 1)), abs=0.17)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lm", "mcmc"])
 def test_future_drift_widens_the_bands_as_a_kalman_filter_says(tmp_path, method):
     logs = np.array([4.0, 4.3, 4.1, 4.6])

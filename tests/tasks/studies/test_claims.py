@@ -47,6 +47,7 @@ def rows():
     return {name: reproduce(name).rows for name in ("cunha", "levy", "sousa", "rosa-cruz")}
 
 
+@pytest.mark.slow
 def test_the_manual_has_the_figures_and_verdicts_computed_now(rows):
     for row in (row for study in rows.values() for row in study):
         claim, printed, ours, verdict = cells(
@@ -59,18 +60,21 @@ def test_the_manual_has_the_figures_and_verdicts_computed_now(rows):
         assert documented_ours == ours or abs(row["ours"]) < 1e-7  # a rounding error has no fixed digits
 
 
+@pytest.mark.slow
 def test_cunha_matches_with_five_days_of_incubation_and_not_with_seven(rows):
     for row in rows["cunha"]:
         assert (abs(row["ours"] / row["printed"] - 1) < 1e-3) == ("1/7" not in row["claim"])
     assert len(rows["cunha"]) == 15
 
 
+@pytest.mark.slow
 def test_levy_matches_to_seven_digits(rows):
     numbers = [row for row in rows["levy"] if row["claim"].endswith(("leg", "coupled", "crosses 1"))]
     assert len(numbers) == 21
     assert [row["ours"] for row in numbers] == pytest.approx([row["printed"] for row in numbers], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_sousa_on_its_own_temperatures_and_tables(shared):
     data = {
         "temperature": shared / "series" / "vitoria_da_conquista_temperature_daily_2023.csv",
@@ -89,6 +93,7 @@ def test_sousa_on_its_own_temperatures_and_tables(shared):
     assert not any("stand-in" in row["note"] for row in found.values())
 
 
+@pytest.mark.slow
 def test_the_command_prints_json_and_writes_a_page(cli, shared):
     done = cli(
         "reproduce", "cunha", "--json", "--data", f"rs-cases={shared}/series/rs_state_dengue_weekly_2024.csv"
