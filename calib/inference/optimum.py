@@ -80,11 +80,14 @@ def polish(
     return found
 
 
-def optimum_at(problem: Problem, values: np.ndarray, workload: Workload | None = None) -> Optimum:
-    """These values as they are, on a fine solver whose error there is measured."""
+def optimum_at(
+    problem: Problem, values: np.ndarray, workload: Workload | None = None, checked: bool = False
+) -> Optimum:
+    """These values as they are, on a fine solver. Measuring its error is slow, so that is infinite unless `checked`."""
     scheme = choose_scheme(problem, values[None], FINE)
     objective = Objective(problem, Space(problem.unknowns), scheme, workload)
-    optimum = Optimum(values, objective, True, check(problem, values[None], scheme) or Check(np.inf))
+    measured = check(problem, values[None], scheme) if checked else None
+    optimum = Optimum(values, objective, True, measured or Check(np.inf))
     objective.focus(optimum.x)
     return optimum
 

@@ -51,7 +51,8 @@ def _estimate(result: Result, fit_file: str) -> Estimate:
         divergent = result.groups()["sample_stats"]["diverging"].to_numpy()
         stop = None if record.status == "interrupted" else record.sampler.stopped_by
         return posterior_from_chains(problem, settings, result.chains(), divergent, stop)
-    optimum = optimum_at(problem, np.array([result.values[name] for name in problem.names], dtype=float))
+    values = np.array([result.values[name] for name in problem.names], dtype=float)
+    optimum = optimum_at(problem, values, checked=record.status == "interrupted")
     if record.status == "interrupted":
         return Unsampled(problem, settings, optimum, brief=True)
     error = np.inf if record.solver.error is None else record.solver.error

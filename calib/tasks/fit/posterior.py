@@ -36,7 +36,9 @@ _PRESSED = 0.15
 def estimate_from(problem: Problem, settings: Settings, state: State, brief: bool = False) -> Estimate:
     space = Unbounded(problem.unknowns, state["around"])
     if state["draws"].shape[1] < _LEAST_DRAWS:
-        return Unsampled(problem, settings, optimum_at(problem, space.values(state["best"])), brief=True)
+        return Unsampled(
+            problem, settings, optimum_at(problem, space.values(state["best"]), checked=True), brief=True
+        )
     density = LogPosterior(problem, space, accuracy.robust(problem.runs)).accurate_at(
         state["anchor"], TOLERANCE
     )
