@@ -39,7 +39,9 @@ def _text(source: Source, head: bytes, options: Options) -> Records | Sheet:
     if re.match(r"\s*(```\w*\s*)?(\[\s*[{\]]|\{\s*[\"}])", start):
         return sheets.from_json(source.name, decode(source.read()))
     looks = [sheets.from_text(source.name, start, one, most=3 * TITLE_ROWS) for one in sheets.SEPARATORS]
-    for first in looks:
+    for n, first in enumerate(looks):
+        if any(first.rows == earlier.rows for earlier in looks[:n]):
+            continue  # all the separators that the file lacks give the same single column
         found = kinds.header(first, options)
         if found and (first.separator != " " or _is_spaced(first, *found)):
             if found[0] == "records" and not short:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from calib.errors import InputError
 from calib.messages import Message
 
 T = TypeVar("T")
+_compiled = cache(re.compile)  # the readers have more patterns than re itself keeps
 _ONLY_PLAIN = "A limit such as <5 is read only among the values of a plain table, such as year,week,cases."
 
 
@@ -251,4 +252,9 @@ class Table:
 
 
 def find(keys: Sequence[str], *patterns: str) -> int | None:
-    return next((at for text in patterns for at, name in enumerate(keys) if re.fullmatch(text, name)), None)
+    for text in patterns:
+        matches = _compiled(text).fullmatch
+        for at, name in enumerate(keys):
+            if matches(name):
+                return at
+    return None
