@@ -27,8 +27,7 @@ _RIVALS = 4  # of the optima that they find, how many are followed to the final 
 def optimise(
     problem: Problem, settings: Settings, method: str, workload: Workload, progress: Progress = silent
 ) -> Optimum:
-    if not any(observed.seen.any() for observed in problem.observed):
-        raise InputError("the observed series hold no values, so there is nothing to fit. Check from and to.")
+    _require_data(problem)
     began, seconds = descent.clock(), (method == "search" and settings.search.seconds) or np.inf
     found, settled = best_values(problem, settings, method, workload, progress)
     deadline = max(began + seconds, descent.clock() + _LEAST_TO_POLISH)
@@ -49,6 +48,23 @@ def optimise(
         optimum = replace(optimum, values=values, objective=whole, stationary=optimum.stationary and settled)
     starts = found.tried and {"tried": found.tried, "at_best": rivals.origins_at_best, "within": SAME_COST}
     return replace(optimum, starts=starts or None)
+
+
+def rough_optimum(problem: Problem, settings: Settings, workload: Workload) -> np.ndarray:
+    """The values that a fit would polish and check. For MCMC they are the search's."""
+    if settings.method == "evaluate" or not problem.unknowns:
+        return problem.start
+    _require_data(problem)
+    method = settings.method if settings.method in OPTIMISERS else "search"
+    best = best_values(problem, settings, method, workload, silent)[0].rivals.best(1)
+    if not np.isfinite(best.cost).any():
+        raise explain_failure(problem, everywhere=OPTIMISERS[method].starts is not None)
+    return best.x[0] if problem.hierarchical else descended(problem, best, workload)[0].x[0]
+
+
+def _require_data(problem: Problem) -> None:
+    if not any(observed.seen.any() for observed in problem.observed):
+        raise InputError("the observed series hold no values, so there is nothing to fit. Check from and to.")
 
 
 def best_values(

@@ -15,7 +15,6 @@ from calib.inference.quality import fitted_series
 from calib.inference.unknown import completed
 from calib.messages import Message, as_message
 from calib.observation.observation import Observation, labelled
-from calib.tasks.fit.result import Result
 from calib.tasks.forecast.scores import quantiles_of
 
 PATHS = 4000  # so that a hundred lie beyond each outer quantile
@@ -52,21 +51,22 @@ class SeriesForecast:
 
 @np.errstate(all="ignore")
 def predictions(
-    fit: Result, past: Problem, whole: Problem, seed: int
+    found: np.ndarray, past: Problem, whole: Problem, seed: int, count: int = PATHS
 ) -> tuple[list[SeriesForecast], list[Message]]:
-    """`fit` is of `past`, and `whole` is that carried on. The warnings are those of the normal approximation."""
-    rng, warnings = np.random.default_rng(seed), []
-    if fit.sampled:
-        values = fit.draws(PATHS, seed)
-        point = np.median(values, axis=0)
+    """`found` is the optimum of `past`, or its posterior's draws as rows; and `whole` is `past` carried on.
+
+    The warnings are those of the normal approximation.
+    """
+    rng, warnings, sampled = np.random.default_rng(seed), [], found.ndim == 2
+    if sampled:
+        values, point = found, np.median(found, axis=0)
     else:
-        point = np.array([fit.values[name] for name in past.names])
-        count = min(PATHS, max(_LEAST_DRAWS, _DRAWN_VALUES // max(1, len(point))))
-        drawn = draws_around(optimum_at(past, point), count, rng)
+        point, usual = found, min(PATHS, max(_LEAST_DRAWS, _DRAWN_VALUES // max(1, len(found))))
+        drawn = draws_around(optimum_at(past, point), usual * count // PATHS, rng)
         values, warnings = drawn.values, [as_message(text) for text in drawn.warnings]
-    draws = completed(whole.unknowns, past.environment(values[np.arange(PATHS) % len(values)]), PATHS, rng)
+    draws = completed(whole.unknowns, past.environment(values[np.arange(count) % len(values)]), count, rng)
     scheme = accuracy.choose(whole.runs, draws[:32], _TOLERANCE, share=0.9)
-    if fit.sampled:
+    if sampled:
         centres = [np.nanmedian(curves, axis=0) for curves in past.predict(values[:_CURVE_DRAWS], scheme)]
     else:
         centres = [curves[0] for curves in past.predict(point[None], scheme)]
@@ -74,19 +74,19 @@ def predictions(
 
     paths: list[list[np.ndarray]] = [[] for _ in fits]
     periods = sum(len(observed.series) for observed in whole.observed)
-    for piece in np.array_split(draws, 1 + PATHS * periods // _HELD_NUMBERS):
+    for piece in np.array_split(draws, 1 + count * periods // _HELD_NUMBERS):
         for own, fitted, means, argument in zip(paths, fits, *whole.expected(piece, scheme), strict=True):
             observed, known = fitted.observed, len(fitted.curve)
             argument = np.broadcast_to(
                 fitted.argument[0] if observed.least_squares else argument, means.shape
             )
             own.append(observed.noise.draw(means[:, known:], argument[:, known:], rng))
-    found = [
+    series = [
         _forecast_of(longer, fitted.curve, np.vstack(own))
         for longer, fitted, own in zip(whole.observed, fits, paths, strict=True)
         if len(longer.series) > len(fitted.curve)
     ]
-    return found, warnings
+    return series, warnings
 
 
 def _forecast_of(observed: Observation, curve: np.ndarray, paths: np.ndarray) -> SeriesForecast:

@@ -1,5 +1,7 @@
 """The forecasts that a model must beat. Each gives quantiles as (period ahead, level), NaN where it has none."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -24,14 +26,18 @@ def repeated(past: np.ndarray, horizon: int, season: int = 1) -> np.ndarray:
     The spread is that of the same rule's errors in `past`, on log(1 + y), made symmetric.
     """
     logs, quantiles = logged(past), np.full((horizon, len(LEVELS)), np.nan)
+
+    @cache
+    def spread(lag: int) -> np.ndarray | float:
+        errors = logs[lag:] - logs[:-lag]
+        errors = errors[~np.isnan(errors)]
+        return np.quantile(np.r_[errors, -errors], LEVELS) if len(errors) else np.nan
+
     for ahead in range(1, horizon + 1):
         same_time = np.arange(len(logs) - 1 + ahead, -1, -season)
         same_time = same_time[same_time < len(logs)]
         for source in same_time[~np.isnan(logs[same_time])][:1]:
-            lag = len(logs) - 1 + ahead - source
-            errors = logs[lag:] - logs[:-lag]
-            if len(errors := errors[~np.isnan(errors)]):
-                quantiles[ahead - 1] = logs[source] + np.quantile(np.r_[errors, -errors], LEVELS)
+            quantiles[ahead - 1] = logs[source] + spread(len(logs) - 1 + ahead - source)
     return unlogged(quantiles)
 
 

@@ -71,7 +71,7 @@ def notes(
     ]
     if spec.horizon and (steps := timeline.steps(timeline.periods)) > spec.incomplete + spec.horizon:
         said.append(Message("forecast-lengthened", asked=spec.horizon, weeks=steps - spec.incomplete))
-    if spec.pool is True and pool and not pool.record:
+    if spec.learns_weights and pool and not pool.record:
         said.append(Message("pool-unlearned", years=LEAST_YEARS + 1))
     if not backtest:
         said.append(Message("forecast-untested", origins=5 if spec.season or spec.origin_week else 40))

@@ -12,14 +12,16 @@ from threadpoolctl import threadpool_limits
 from calib.errors import InputError
 from calib.inference.baselines import A_YEAR
 from calib.inference.fitfile import FitFile, FitSpec
+from calib.inference.objective import Workload
+from calib.inference.point_fit import rough_optimum
 from calib.messages import Message
 from calib.methods.target import Progress, silent
 from calib.tasks.fit import run, stored
-from calib.tasks.fit.job import Job
+from calib.tasks.fit.job import Job, worker_count
 from calib.tasks.fit.result import Result
 from calib.tasks.forecast import pool
 from calib.tasks.forecast.backtest import PastForecast
-from calib.tasks.forecast.bands import SeriesForecast, predictions
+from calib.tasks.forecast.bands import PATHS, SeriesForecast, predictions
 from calib.tasks.forecast.baselines import baselines
 from calib.tasks.forecast.history import Known, carried_on, fitted_part
 from calib.tasks.forecast.origins import years_before
@@ -27,6 +29,7 @@ from calib.tasks.forecast.season import Season, next_season
 from calib.tasks.forecast.timeline import Timeline
 
 _REPORT_DRAWS = 100  # for the bands in the fit's own report, which is not what a forecast is run for
+_LESSON_PATHS = 1500  # the weights rest on scores over many periods and levels, in which chance averages out
 
 
 @dataclass(frozen=True)
@@ -54,17 +57,14 @@ class Forecaster:
 
     def at(self, last: Any) -> ModelForecast:
         """From the periods that had ended by `last`."""
-        made = self._from(self.timeline.at(last), (), silent, brief=True)
-        if self.timeline.spec.pool is True:
-            self._remembered[last] = self.beside_outcomes(made, made.series, last, "unpooled")
-        return made
+        return self._from(self.timeline.at(last), (), silent, brief=True)
 
     def pool_at(self, made: ModelForecast, last: Any, progress: Progress = silent) -> pool.Pool | None:
         """Weights that are not given come from the same time in earlier years, with outcomes only up to `last`."""
         if not (wanted := self.timeline.spec.pool):
             return None
         steps = max(len(known.coming) for known in made.known.values())
-        if wanted is not True:
+        if not self.timeline.spec.learns_weights:
             # A baseline needs dates and a year or two of them. Without those, the model stands alone.
             found = [baselines(known.past, known.coming) for known in made.known.values()]
             usable = {
@@ -81,7 +81,7 @@ class Forecaster:
             progress(f"learning the weights: {then.labels[-1]}", 1 - years / pool.YEARS)
             if then.end[-1] not in self._remembered:
                 with suppress(InputError):  # the other years still teach, and the page says which did
-                    self.at(then.end[-1])
+                    self._remembered[then.end[-1]] = self._lesson(then.end[-1])
             earlier += [_up_to(past, last) for past in self._remembered.get(then.end[-1], ())]
         return pool.Pool.learned(earlier, steps, self.timeline.spec.score)
 
@@ -93,15 +93,19 @@ class Forecaster:
         ]
 
     def beside_outcomes(
-        self, made: ModelForecast, series: Sequence[SeriesForecast], last: Any, name: str
+        self,
+        history: Mapping[str, Known],
+        alone: Sequence[SeriesForecast],
+        issued: Sequence[SeriesForecast],
+        last: Any,
     ) -> list[PastForecast]:
-        """`series` go by `name`. With a pool, the model's own go by "unpooled"."""
+        """Those `issued` go by "model". With a pool, the model's own go by "unpooled"."""
         periods, found = self.timeline.periods, []
         origin = periods.part(periods.end <= last).labels[-1]
-        for own, one in zip(made.series, series, strict=True):
+        for own, one in zip(alone, issued, strict=True):
             if self._is_scored(one):
-                known = made.known[one.experiment]
-                quantiles = {name: one.quantiles, **baselines(known.past, known.coming)}
+                known = history[one.experiment]
+                quantiles = {"model": one.quantiles, **baselines(known.past, known.coming)}
                 if self.timeline.spec.pool:
                     quantiles["unpooled"] = own.quantiles
                 outcome = self.timeline.after(one.experiment, known.past)
@@ -115,6 +119,19 @@ class Forecaster:
             return None
         weeks = next_season(one.past, first_week)
         return Season.of(one.name, one.coming.part(weeks), one.paths[:, weeks])
+
+    def _lesson(self, last: Any) -> list[PastForecast]:
+        """A forecast that only teaches the weights. It takes a point fit that is neither polished nor checked."""
+        known, settings, workload = (
+            self.timeline.at(last),
+            self.job.settings,
+            Workload(worker_count(self.workers)),
+        )
+        past = fitted_part(self.job.problem, known, self.timeline.spec.window)
+        with threadpool_limits(1):
+            point = rough_optimum(past, settings, workload)
+            series = predictions(point, past, carried_on(past, known), settings.seed, _LESSON_PATHS)[0]
+        return self.beside_outcomes(known, series, series, last)
 
     def _is_scored(self, one: SeriesForecast) -> bool:
         return one.past.name == self.timeline.periods.name
@@ -135,8 +152,12 @@ class Forecaster:
         fit = stored(job, folders) or run(job, self.workers, None, False, progress, brief, _REPORT_DRAWS)
         if fit.record.status == "interrupted":
             raise KeyboardInterrupt
+        seed = job.settings.seed
+        values = (
+            fit.draws(PATHS, seed) if fit.sampled else np.array([fit.values[name] for name in past.names])
+        )
         with threadpool_limits(1):
-            found, warnings = predictions(fit, past, whole, job.settings.seed)
+            found, warnings = predictions(values, past, whole, seed)
         return ModelForecast(known, fit, sorted(found, key=lambda one: not self._is_scored(one)), warnings)
 
 

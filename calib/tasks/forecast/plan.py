@@ -77,7 +77,7 @@ class Plan:
                 failures[label] = str(error)
                 continue
             series = forecaster.issued(made, forecaster.pool_at(made, last))
-            found += forecaster.beside_outcomes(made, series, last, "model")
+            found += forecaster.beside_outcomes(made.known, made.series, series, last)
             if not made.fit.converged:
                 unsettled.append(label)
         troubles = []

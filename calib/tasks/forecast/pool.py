@@ -71,9 +71,11 @@ class Pool:
         # Ties among small counts must not go the same way in every period, or whole paths would be high or low.
         order = np.lexsort((np.random.default_rng(0).random((steps, count)), model.paths.T))
         own = np.take_along_axis(model.paths.T, order, axis=1)
-        parts = logged(
-            np.array([own, *(part(past, model.coming, levels) for part in (climatology, regression))])
-        )
+        others = [
+            part(past, model.coming, levels) if weights.any() else np.full(own.shape, np.nan)
+            for part, weights in zip((climatology, regression), self.weights.T[1:], strict=True)
+        ]
+        parts = logged(np.array([own, *others]))
         weights = np.where(np.isnan(parts), 0, self.weights.T[:, :steps, None])
         pooled = unlogged(np.nansum(weights * parts, axis=0) / weights.sum(axis=0))
         paths = np.empty((steps, count))

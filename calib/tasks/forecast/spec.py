@@ -43,3 +43,7 @@ class ForecastSpec(Table):
     score: Literal["log", "raw"] = "log"
     pool: Annotated[Any, PlainValidator(_pool)] = False
     useful_horizon: int | None = Field(default=None, ge=1)
+
+    @property
+    def learns_weights(self) -> bool:
+        return self.pool is True

@@ -136,7 +136,7 @@ def _check(series: Series, spec: ForecastSpec) -> None:
             raise InputError(
                 f"{key} is a week of the year, but {series.name} is not weekly. Give weekly counts, or remove {key}."
             )
-    if spec.pool is True and series.period not in A_YEAR:
+    if spec.learns_weights and series.period not in A_YEAR:
         raise InputError(f"pool needs days, weeks or months, which {series.name} does not have. Remove pool.")
     if (spec.backtest or spec.pool) and (series.values < 0).any():
         raise InputError(f"{series.name} has negative values, but the baselines work on log(1 + value).")
