@@ -35,18 +35,24 @@ _HELD_NUMBERS = 4_000_000  # in the curvatures held at once: 32 MB
 
 @dataclass(frozen=True)
 class Draws:
-    """`values` are (draw, unknown). `loose` names the parameters that neither the data nor a prior settle."""
+    """`distinct` is (draw, unknown). `loose` names the parameters that neither the data nor a prior settle."""
 
-    values: np.ndarray
+    distinct: np.ndarray
+    count: int
     warnings: list[str]
     loose: list[str]
+
+    @property
+    def values(self) -> np.ndarray:
+        """As many as were asked for, by repeating them."""
+        return np.resize(self.distinct, (self.count, self.distinct.shape[1]))
 
 
 def draws_around(optimum: Optimum, count: int, rng: np.random.Generator) -> Draws:
     """For a large problem, only the first hundred or so are different."""
     problem = optimum.objective.problem
     if not problem.unknowns or not count:
-        return Draws(np.empty((count, len(problem.unknowns))), [], [])
+        return Draws(np.empty((count, len(problem.unknowns))), count, [], [])
     found, ridge = identify(optimum), _Ridge(optimum)
     acting = max(len(places) for places, _ in ridge.objective.acting)
     work = (acting + 1) * (problem.runs.work(ridge.objective.scheme) + 20 * problem.runs.records) + len(
@@ -69,7 +75,7 @@ def draws_around(optimum: Optimum, count: int, rng: np.random.Generator) -> Draw
     loose = [name for name, yes in zip(problem.names, unsettled, strict=True) if yes]
     if loose:
         warnings.append(Message("approximation-loose", names=short_names(loose, problem.names)))
-    return Draws(np.resize(space.values(x[kept]), (count, len(ridge.x))), warnings, loose)
+    return Draws(space.values(x[kept]), count, warnings, loose)
 
 
 def _bent(found: Identifiability, normal: np.ndarray, moved: np.ndarray) -> list[str]:

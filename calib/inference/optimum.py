@@ -80,14 +80,11 @@ def polish(
     return found
 
 
-def optimum_at(
-    problem: Problem, values: np.ndarray, workload: Workload | None = None, checked: bool = False
-) -> Optimum:
-    """These values as they are, on a fine solver. Measuring its error is slow, so that is infinite unless `checked`."""
+def optimum_at(problem: Problem, values: np.ndarray, workload: Workload | None = None) -> Optimum:
+    """These values as they are, on a fine solver. Measuring its error is slow, so that is left infinite."""
     scheme = choose_scheme(problem, values[None], FINE)
     objective = Objective(problem, Space(problem.unknowns), scheme, workload)
-    measured = check(problem, values[None], scheme) if checked else None
-    optimum = Optimum(values, objective, True, measured or Check(np.inf))
+    optimum = Optimum(values, objective, True, Check(np.inf))
     objective.focus(optimum.x)
     return optimum
 
@@ -102,11 +99,15 @@ def accurate_at(problem: Problem, values: np.ndarray, workload: Workload) -> Opt
     )
 
 
+@np.errstate(all="ignore")
 def _solved(problem: Problem, values: np.ndarray) -> bool:
-    with np.errstate(all="ignore"):
-        truth = problem.predict(values[None], None)
-    seen = (curve[0, observed.seen] for curve, observed in zip(truth, problem.observed, strict=True))
-    return all(np.isfinite(curve).all() for curve in seen)
+    """The independent solver is slow, so it is asked only if the stiff one cannot say yes."""
+    quick = accuracy.robust(problem.runs)
+    for scheme in (None,) if quick.step else (quick, None):
+        curves = zip(problem.predict(values[None], scheme), problem.observed, strict=True)
+        if all(np.isfinite(curve[0, observed.seen]).all() for curve, observed in curves):
+            return True
+    return False
 
 
 def _descend(own: Objective, values: np.ndarray, iterations: int, deadline: float) -> tuple[np.ndarray, bool]:

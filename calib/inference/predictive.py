@@ -12,34 +12,36 @@ INTERVAL = (0.05, 0.5, 0.95)
 
 
 def curves_and_noise(
-    problem: Problem, values: np.ndarray, scheme: Scheme, rng: np.random.Generator
+    problem: Problem, values: np.ndarray, scheme: Scheme, rng: np.random.Generator, repeats: int = 1
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each series, its curve and its noise's argument for each draw.
+    """For each series, its curve and its noise's argument for each draw, that many times over.
 
     The least-squares sd is integrated out while sampling, under a prior flat in its log; here it is drawn back.
     """
-    distinct, places = np.unique(values, axis=0, return_inverse=True)  # a point fit repeats its draws
+    count = len(values) * repeats
     curves, arguments = (
-        [part[places.ravel()] if len(part) == len(distinct) else part for part in parts]
-        for parts in problem.expected(distinct, scheme)
+        [np.tile(part, (repeats, 1)) if len(part) == len(values) else part for part in parts]
+        for parts in problem.expected(values, scheme)
     )
     pooled = [
         (o.series.values - c)[:, o.seen]
         for o, c in zip(problem.observed, curves, strict=True)
         if o.least_squares
     ]
-    gaps = np.hstack([np.zeros((len(values), 0)), *pooled])
-    sd = np.sqrt((gaps**2).sum(axis=1) / rng.chisquare(max(gaps.shape[1], 1), len(values)))[:, None]
+    gaps = np.hstack([np.zeros((count, 0)), *pooled])
+    sd = np.sqrt((gaps**2).sum(axis=1) / rng.chisquare(max(gaps.shape[1], 1), count))[:, None]
     return [
         (c, sd if o.least_squares else a) for o, c, a in zip(problem.observed, curves, arguments, strict=True)
     ]
 
 
 @np.errstate(all="ignore")
-def banded_fits(problem: Problem, values: np.ndarray, scheme: Scheme, prior_only: bool) -> list[Fitted]:
+def banded_fits(
+    problem: Problem, values: np.ndarray, scheme: Scheme, prior_only: bool, repeats: int = 1
+) -> list[Fitted]:
     """The median curves with their bands. Draws whose solve fails, as a prior's may, are left out."""
     rng = np.random.default_rng(0)
-    pairs = curves_and_noise(problem, values, scheme, rng)
+    pairs = curves_and_noise(problem, values, scheme, rng, repeats)
     medians, bands = [], []
     for observed, (curves, argument) in zip(problem.observed, pairs, strict=True):
         argument = np.broadcast_to(argument, curves.shape)
@@ -47,12 +49,12 @@ def banded_fits(problem: Problem, values: np.ndarray, scheme: Scheme, prior_only
         curves, argument = (curves[good], argument[good]) if good.any() else (curves, argument)
         low, middle, high = np.quantile(curves, INTERVAL, axis=0)
         # A prior says nothing of the least-squares sd, so its band is the curve's alone.
-        repeats = (
+        noisy = (
             curves if prior_only and observed.least_squares else observed.noise.draw(curves, argument, rng)
         )
         medians.append(middle)
         bands.append(
-            (np.array([low, high]), np.quantile(repeats, INTERVAL[::2], axis=0, method="inverted_cdf"))
+            (np.array([low, high]), np.quantile(noisy, INTERVAL[::2], axis=0, method="inverted_cdf"))
         )
     fits = fitted_series(problem, medians, np.median(values, axis=0), scheme)
     return [replace(fit, credible=c, predictive=p) for fit, (c, p) in zip(fits, bands, strict=True)]

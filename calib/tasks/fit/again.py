@@ -52,9 +52,9 @@ def _estimate(result: Result, fit_file: str) -> Estimate:
         stop = None if record.status == "interrupted" else record.sampler.stopped_by
         return posterior_from_chains(problem, settings, result.chains(), divergent, stop)
     values = np.array([result.values[name] for name in problem.names], dtype=float)
-    optimum = optimum_at(problem, values, checked=record.status == "interrupted")
     if record.status == "interrupted":
-        return Unsampled(problem, settings, optimum, brief=True)
+        return Unsampled.at(problem, settings, values)
+    optimum = optimum_at(problem, values)
     error = np.inf if record.solver.error is None else record.solver.error
     stationary = record.status == "converged" or error > ALLOWED
     starts = record.starts.as_json() if record.starts else None

@@ -17,6 +17,9 @@ from calib.tasks.fit.result import Result, rescued
 
 ASIDE = "interrupted"  # where an unfinished result goes when the folder holds a finished one
 _CHECKPOINT_SECONDS, _RESULT_SECONDS = 2, 30
+_SAMPLING_PER_RESULT = (
+    20  # where a result is slow to make they come less often, and take at most 5% of the time
+)
 
 
 def run_chains(
@@ -26,7 +29,7 @@ def run_chains(
     began = time.perf_counter()
     checkpoint = Checkpoint(folder.path, job) if folder else None
     earlier = checkpoint.load() if checkpoint and resume else None
-    state, saved, written = None, -float("inf"), -float("inf")
+    state, saved, due = None, -float("inf"), -float("inf")
 
     def result_of(state: State, brief: bool = False) -> Result:
         return gather(job, estimate_from(job.problem, job.settings, state, brief), workload, began)
@@ -40,10 +43,10 @@ def run_chains(
                             checkpoint.save(state)
                         saved = time.monotonic()
                     # A kill gives no warning, so the result so far is on disk beforehand.
-                    if time.monotonic() > written + _RESULT_SECONDS:
+                    if (now := time.monotonic()) > due:
                         with suppress(FileHeld):
                             _write(folder, result_of(state, brief=True))
-                        written = time.monotonic()
+                        due = now + max(_RESULT_SECONDS, _SAMPLING_PER_RESULT * (time.monotonic() - now))
     except KeyboardInterrupt:
         if state is None:
             raise

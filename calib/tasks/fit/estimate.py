@@ -39,7 +39,7 @@ from calib.tasks.fit.seasons import compare_seasons
 
 DRAWS = 400  # they fix the ends of a 90% interval to about 3% of its width
 _MOST_FAILED = 0.5
-_NOISY_POINTS = 1_000_000
+_NOISY_POINTS = 500_000
 
 
 class Marks(NamedTuple):
@@ -106,8 +106,7 @@ class Estimate:
         failed = [one.values["share"] for one in self._about_draws() if one.code == "approximation-poor"]
         if not self.drawn or max(failed, default=0) > _MOST_FAILED:
             return Sample(self.values[None], point=True)
-        distinct = np.sort(np.unique(self.drawn.values, axis=0, return_index=True)[1])
-        return Sample(np.vstack([self.values, self.drawn.values[distinct]]), point=True)
+        return Sample(np.vstack([self.values, self.drawn.distinct]), point=True)
 
     @cached_property
     def fits(self) -> list[Fitted]:
@@ -118,7 +117,8 @@ class Estimate:
             return fits
         # Each draw is given noise several times, or the band for the points would be ragged.
         count = int(np.clip(_NOISY_POINTS // sum(map(len, curves)), DRAWS, 5 * DRAWS))
-        banded = banded_fits(problem, np.resize(self.drawn.values, (count, len(self.values))), scheme, False)
+        draws = self.drawn.distinct
+        banded = banded_fits(problem, draws, scheme, False, repeats=max(1, count // len(draws)))
         return [
             replace(fit, credible=b.credible, predictive=b.predictive)
             for fit, b in zip(fits, banded, strict=True)

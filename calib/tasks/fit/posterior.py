@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -36,9 +36,7 @@ _PRESSED = 0.15
 def estimate_from(problem: Problem, settings: Settings, state: State, brief: bool = False) -> Estimate:
     space = Unbounded(problem.unknowns, state["around"])
     if state["draws"].shape[1] < _LEAST_DRAWS:
-        return Unsampled(
-            problem, settings, optimum_at(problem, space.values(state["best"]), checked=True), brief=True
-        )
+        return Unsampled.at(problem, settings, space.values(state["best"]))
     density = LogPosterior(problem, space, accuracy.robust(problem.runs)).accurate_at(
         state["anchor"], TOLERANCE
     )
@@ -60,6 +58,12 @@ def posterior_from_chains(
 
 class Unsampled(Estimate):
     """A run that stopped before its first draws."""
+
+    @classmethod
+    def at(cls, problem: Problem, settings: Settings, values: np.ndarray) -> Unsampled:
+        optimum = optimum_at(problem, values)
+        checked = check(problem, values[None], optimum.scheme) or optimum.check
+        return cls(problem, settings, replace(optimum, check=checked), brief=True)
 
     @property
     def status(self) -> Status:
@@ -117,7 +121,7 @@ class Posterior(Estimate):
     def sample(self) -> Sample:
         return Sample(self.some(1000), point=False)
 
-    @property
+    @cached_property
     def values(self) -> np.ndarray:
         return np.median(self.chains[self.modes[0]], axis=(0, 1))
 

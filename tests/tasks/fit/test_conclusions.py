@@ -194,7 +194,7 @@ def test_draws_that_miss_the_estimate_give_no_interval():
 def test_r0_has_no_interval_when_most_draws_failed(wandering, monkeypatch):
     def poor(optimum, count, rng):
         near = optimum.values * (1 + 1e-4 * rng.standard_normal((count, 2)))
-        return Draws(near, [Message("approximation-poor", share=0.98)], [])
+        return Draws(near, len(near), [Message("approximation-poor", share=0.98)], [])
 
     monkeypatch.setattr("calib.tasks.fit.estimate.draws_around", poor)
     record = calib.fit(wandering, "lm").record
