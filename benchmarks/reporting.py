@@ -2,6 +2,7 @@
 
 import argparse
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -55,15 +56,19 @@ def recovery(sets: int) -> None:
 
 
 def seeds(chosen: list[int], workers: int | None) -> None:
+    """The whole command, with its imports and its report."""
     times = []
     for seed in chosen:
-        began, used = time.perf_counter(), time.process_time()
+        command = [sys.executable, "-m", "calib", "fit", "goiania-reporting", f"--seed={seed}"]
+        command += [f"--workers={workers}"] if workers else []
         with tempfile.TemporaryDirectory() as folder:
-            result = calib.fit("goiania-reporting", seed=seed, workers=workers, out=folder)
-        times.append(time.perf_counter() - began)
+            began = time.perf_counter()
+            subprocess.run([*command, f"--out={folder}"], capture_output=True)
+            times.append(time.perf_counter() - began)
+            result = calib.Result.load(folder)
         rho, warned = result.summary["posterior"]["rho"], [warning.code for warning in result.record.warnings]
         print(
-            f"seed {seed}: {result.record.status} in {times[-1]:.0f} s ({time.process_time() - used:.0f} s of CPU); "
+            f"seed {seed}: {result.record.status} in {times[-1]:.0f} s ({result.record.sampler.draws} draws); "
             f"rho {rho['q50']:.3f} ({rho['q5']:.3f} to {rho['q95']:.3f}), learned {rho['learned']:.2f}; "
             f"R² {result.quality['series']['cases']['r2']:.3f}; warnings {warned}",
             flush=True,

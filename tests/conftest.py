@@ -1,3 +1,5 @@
+import gc
+import os
 import shutil
 import subprocess
 import sys
@@ -9,13 +11,19 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
+gc.set_threshold(100_000)  # as the command line does: at 700, collecting is a large share of the time
+
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
+    """Empty at the start of a run, and shared by its workers."""
+    base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CALIB_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv(
+            "CALIB_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+        )
         yield
 
 

@@ -18,10 +18,13 @@ from calib.methods.transport import Transport
 
 # Tuning the step.
 _FIRST_STEP, _LEAST_STEP, _MOST_STEP = 0.2, 1e-4, 1.0  # in sds; leapfrog is unstable on a normal beyond 2
-_ACCEPTANCE = 0.78  # near Stan's 0.8
+# Stan aims at 0.8. For the draws a higher rate pays, since one chain that sticks spoils R-hat for all.
+_BOLD_ACCEPTANCE, _ACCEPTANCE = 0.78, 0.86
 _RETUNING = 50  # paths, after the coordinates have been learnt again
 # A path.
-_SHORTEST, _LONGEST = 1.2, 2.8  # around a quarter turn, pi / 2, at which a normal's draws are independent
+# At a quarter turn, pi / 2, a normal's draws are independent, and again at three quarters. At a half turn they
+# only change sign, so that their spread would mix slowly.
+_SHORT, _LONG = (1.2, 2.3), (4.2, 5.2)
 _JITTER = 0.7, 1.2  # on each chain's step, so that no path keeps time with the posterior's own periods
 _MOST_STEPS = 32  # a longer path costs more than the next draw would
 _UNSTABLE = 4.0  # a range of energy along a path at which it would nearly always be rejected
@@ -29,7 +32,8 @@ _DIVERGENT = 1000.0  # an energy error, as in Stan
 _HALVINGS, _MOST_HALVED_STEPS = 4, 128  # the run waits for its slowest chain, so a path's cost is capped
 _HALVED = -1.0  # the score of a step that had to be halved, where a rejection scores 0
 # Learning the coordinates.
-_MOST_LEARNT = 8000  # points; more make the learning slower than the paths that it saves
+_MOST_LEARNT = 4000  # points; more make the learning slower than the paths that it saves
+_AT_ONCE = 64  # gradients, which bounds the memory that they take
 _POINTS_A_COORDINATE = 4  # the fewest that give a usable covariance
 _PATHS_A_COORDINATE = 10  # the fewest from which a bend can be told from chance
 # A long tail.
@@ -68,9 +72,9 @@ class Hamiltonian:
     ) -> State:
         logs = []
         step = float(state["step"])
-        moving = _Chains(density, state, rng)
+        moving = _Chains(density, state, rng, learning := stage < len(cls.warmup) - 1)
         for n in range(count):
-            if n == count // 5:  # before this, the chains are still settling
+            if learning and n == count // 5:  # before this, the chains are still settling
                 moving.trail = []
             score, _ = moving.advance(np.ones(len(moving.cost), bool), step, rng)
             # Robbins and Monro's rule, with first changes of about the step's own size.
@@ -80,25 +84,35 @@ class Hamiltonian:
             if spent():
                 break
         state = state | {"x": moving.here.x, "step": np.exp(np.mean(logs[len(logs) // 2 :]))}
-        if stage == len(cls.warmup) - 1 or not moving.trail:
+        if not moving.trail:
             return state
         # Every point along the paths is nearly a draw, and together they outline a thin ridge far better.
-        x, chains = map(np.concatenate, zip(*moving.trail, strict=True))
+        x, gradients, chains = map(np.concatenate, zip(*moving.trail, strict=True))
         if len(x) < _POINTS_A_COORDINATE * x.shape[1]:
             return state
         chosen, group = rng.permutation(len(x))[:_MOST_LEARNT], state["mode"][chains]
         bend = len(logs) * len(moving.cost) >= _PATHS_A_COORDINATE * x.shape[1] and len(set(group)) == 1
-        return state | _stored(Transport.learn(x[chosen], group[chosen], state["covariance"], bend))
+        return state | _stored(
+            Transport.learn(x[chosen], gradients[chosen], group[chosen], state["covariance"], bend)
+        )
 
     @classmethod
     def revise(cls, density: Density, state: State, rng: np.random.Generator) -> State:
         """If the draws have found a tail that warm-up missed, learn the Transport again with that tail in view."""
         x = density.inward(state["draws"].reshape(-1, state["x"].shape[1]))
-        far = _beyond(_transport(state).to_normal(x)) > _FAR
+        transport = _transport(state)
+        far = _beyond(transport.to_normal(x), transport) > _FAR
         if far.mean() < _LEAST_FAR or far.all() or len(set(state["mode"])) > 1:
             return state
-        x = np.vstack([rng.choice(x[far], _MOST_LEARNT // 10), rng.choice(x[~far], _MOST_LEARNT)])
-        state = state | _stored(Transport.learn(x, np.zeros(len(x)), state["covariance"], bend=True))
+        near = rng.permutation(x[~far])[:_MOST_LEARNT]
+        x = np.vstack([rng.choice(x[far], 1 + len(near) // 10), near])
+        pieces = np.array_split(x, 1 + len(x) // _AT_ONCE)
+        gradients = np.vstack([density.gradient(piece)[1] for piece in pieces])
+        if not np.isfinite(gradients).all():
+            return state
+        state = state | _stored(
+            Transport.learn(x, gradients, np.zeros(len(x)), state["covariance"], bend=True)
+        )
         return cls.warm(density, state, len(cls.warmup) - 1, _RETUNING, rng, lambda: False)
 
     @staticmethod
@@ -126,20 +140,22 @@ def _stored(transport: Transport) -> State:
 
 
 def _transport(state: State) -> Transport:
-    return Transport(**{one.name: state[one.name] for one in fields(Transport)})
+    """A checkpoint of format 1 has no widths."""
+    return Transport(**{one.name: state[one.name] for one in fields(Transport) if one.name in state})
 
 
-def _beyond(z: np.ndarray) -> np.ndarray:
+def _beyond(z: np.ndarray, transport: Transport) -> np.ndarray:
     """How much further from the centre each point is than a standard normal's usually are."""
-    return np.linalg.norm(z, axis=1) - np.sqrt(z.shape[1])
+    return np.linalg.norm(z / transport.widths, axis=1) - np.sqrt(z.shape[1])
 
 
 class _Points(NamedTuple):
-    """One point, or a row for each of several. `rough` is the cost that goes with the gradient."""
+    """One point, or a row for each of several. `rough` is the cost that goes with `gradient`; `slope` is that in z."""
 
     z: np.ndarray
     x: np.ndarray
     rough: np.ndarray
+    gradient: np.ndarray
     slope: np.ndarray
     momentum: np.ndarray
 
@@ -167,7 +183,7 @@ class _Path:
     back: bool = False
     low: float = np.inf
     high: float = -np.inf
-    passed: list[np.ndarray] = field(default_factory=list)
+    passed: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
     @property
     def stable(self) -> bool:
@@ -202,13 +218,19 @@ def _propose(start: _Points, size: float, count: int) -> Generator[_Path, None, 
 
 
 class _Chains:
-    def __init__(self, density: Density, state: State, rng: np.random.Generator) -> None:
+    def __init__(
+        self, density: Density, state: State, rng: np.random.Generator, learning: bool = False
+    ) -> None:
+        """While `learning` the coordinates, every point of a path counts, so short and bold paths are enough."""
         self.density = density
         self.transport = _transport(state)
+        self._acceptance = _BOLD_ACCEPTANCE if learning else _ACCEPTANCE
+        # A direction that is twice as wide as the others needs every other path to be long.
+        self._long_share = 0.0 if learning else min(float(self.transport.widths.max()) - 1, 1) / 2
         z = self.transport.to_normal(state["x"])
         self.here = self._at(z, rng.standard_normal(z.shape))
         self.cost = density.cost(self.here.x)
-        self.trail: list[tuple[np.ndarray, np.ndarray]] | None = None  # points passed, and by which chains
+        self.trail: list[tuple[np.ndarray, ...]] | None = None  # points passed, their gradients and chains
         # By chain: the moves under way, and the path that each is on.
         self._moves: dict[int, Generator[_Path, None, _Proposal]] = {}
         self._paths: dict[int, _Path] = {}
@@ -222,7 +244,8 @@ class _Chains:
         Gives by how much the step did better than it should; and whether each move that is over diverged.
         """
         fresh = [chain for chain in np.flatnonzero(wanted).tolist() if chain not in self._moves]
-        count = min(_MOST_STEPS, int(np.ceil(rng.uniform(_SHORTEST, _LONGEST) / step)))
+        length = rng.uniform(*(_LONG if rng.random() < self._long_share else _SHORT))
+        count = min(_MOST_STEPS, int(np.ceil(length / step)))
         self.here.momentum[fresh] = self._refreshed(fresh, rng)
         starts = _Points(*(part[fresh] for part in self.here)).each()
         for chain, start, jitter in zip(fresh, starts, rng.uniform(*_JITTER, len(fresh)), strict=True):
@@ -234,7 +257,7 @@ class _Chains:
             proposals |= self._next_paths()
         chances = self._judge(proposals, rng)
         scores = [chances[n] if n in chances and not proposals[n].halvings else _HALVED for n in fresh]
-        score = (sum(scores) - _ACCEPTANCE * len(scores)) / len(self.cost)
+        score = (sum(scores) - self._acceptance * len(scores)) / len(self.cost)
         return score, {chain: proposal.divergent for chain, proposal in proposals.items()}
 
     def _next_paths(self) -> dict[int, _Proposal]:
@@ -245,7 +268,7 @@ class _Chains:
                 continue
             if self.trail is not None and not path.back and path.high - path.low < _UNSTABLE:
                 passed = np.array(path.passed[:: 1 + len(path.passed) // _MOST_STEPS])
-                self.trail.append((passed, np.full(len(passed), chain)))
+                self.trail.append((passed[:, 0], passed[:, 1], np.full(len(passed), chain)))
             try:
                 self._paths[chain] = next(self._moves[chain])
             except StopIteration as over:
@@ -272,13 +295,13 @@ class _Chains:
         """New momenta. How much of the old is kept depends only on the place, so they stay standard normal."""
         z = self.here.z[chains]
         # None is kept within one sd beyond the usual distance, and the most from three.
-        kept = _KEPT * np.clip((_beyond(z)[:, None] - 1) / 2, 0, 1)
+        kept = _KEPT * np.clip((_beyond(z, self.transport)[:, None] - 1) / 2, 0, 1)
         return kept * self.here.momentum[chains] + np.sqrt(1 - kept**2) * rng.standard_normal(z.shape)
 
     def _at(self, z: np.ndarray, momentum: np.ndarray) -> _Points:
         x, factors = self.transport.from_normal(z)
         cost, gradient = self.density.gradient(x)
-        return _Points(z, x, cost, self.transport.pull_back(gradient, factors), momentum)
+        return _Points(z, x, cost, gradient, self.transport.pull_back(gradient, factors), momentum)
 
     def _leapfrog(self, paths: list[_Path]) -> None:
         """Take all these paths on, until one of them ends or loses its energy."""
@@ -292,10 +315,10 @@ class _Chains:
             momentum -= size / 2 * now.slope
             energies = now.rough + now.kinetic
             low, high = np.minimum(low, energies), np.maximum(high, energies)
-            passed.append(now.x)
+            passed.append((now.x, now.gradient))
             if not (high - low < limit).all():
                 break
         for n, (path, at) in enumerate(zip(paths, now.each(), strict=True)):
             path.at, path.low, path.high, path.left = at, low[n], high[n], path.left - len(passed)
             if self.trail is not None:
-                path.passed += [x[n] for x in passed]
+                path.passed += [(x[n], gradient[n]) for x, gradient in passed]

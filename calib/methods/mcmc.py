@@ -151,7 +151,7 @@ def _reason_to_stop(state: State, options: McmcOptions, spent: str | None, progr
     out_of = "draws" if done >= options.draws else spent
     blocks = done // _BLOCK
     # Checks grow rarer as they grow dearer.
-    if out_of or (blocks >= 4 and blocks % (1 + blocks // 8) == 0):
+    if out_of or (blocks >= 4 and blocks % (1 + blocks // 12) == 0):
         found = diagnose(state["draws"], state["divergent"])
         r_hat, ess = np.max(found.r_hat), np.min(found.ess)
         progress(

@@ -3,9 +3,13 @@
 Epidemic posteriors lie along thin curved ridges. A shear subtracts from one coordinate a smooth function of
 the others; it can be undone exactly and keeps volumes, so it straightens a ridge at no cost in correctness.
 A linear map then removes the correlations. The idea is that of Parno and Marzouk (2018).
+
+That map gives the draws and the gradients one covariance, as a standard normal's have. For a normal posterior this
+is exact even from chains that have hardly moved; for any other it is halfway between the ridge's width and its
+thickness. It is the choice that leaves the least Fisher divergence, as in nutpie.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +22,7 @@ _SQUARED, _CUBED = 30, 6
 _WORTH_A_SHEAR = 0.8  # the most of a coordinate's variance that a shear may leave; less gain is mostly chance
 _WORTH_A_TERM = 0.03  # the least of what is left that a term must remove, for the same reason
 _EARLIER_WEIGHT = 10  # in draws: what an earlier covariance counts for
+_LEAST_STEEPNESS = 1e-2  # so that one stage widens a direction at most about threefold
 
 
 def _products(y: np.ndarray, factors: np.ndarray) -> np.ndarray:
@@ -34,6 +39,7 @@ class Transport:
     """x = centre + scale * unshear(offset + root z).
 
     Each row of `terms` is (shear, target coordinate, three factors), where factor -1 is the constant 1.
+    `widths` are the draws' sds in z, which are over 1 where the posterior is not normal.
     """
 
     centre: np.ndarray
@@ -42,6 +48,7 @@ class Transport:
     root: np.ndarray
     terms: np.ndarray
     weights: np.ndarray
+    widths: np.ndarray = field(default_factory=lambda: np.ones(1))
 
     @cached_property
     def _shears(self) -> list[tuple[int, slice]]:
@@ -60,18 +67,36 @@ class Transport:
         return cls(centre, scale, 0 * centre, root, np.zeros((0, 5), int), np.zeros(0))
 
     @classmethod
-    def learn(cls, x: np.ndarray, group: np.ndarray, earlier: np.ndarray, bend: bool) -> "Transport":
-        """From draws x, centred within each `group`. A little of an `earlier` covariance guards against too few."""
+    def learn(
+        cls, x: np.ndarray, gradients: np.ndarray, group: np.ndarray, earlier: np.ndarray, bend: bool
+    ) -> "Transport":
+        """From draws x and the cost's gradients there, both centred within each `group`.
+
+        A little of an `earlier` covariance guards against too few.
+        """
         centre, scale = x.mean(axis=0), np.sqrt(np.diag(earlier)) * 1e-3 + x.std(axis=0)
         y = np.column_stack([(x - centre) / scale, np.ones(len(x))])
         terms, weights = _straighten(y) if bend else ([], [])
-        y = y[:, :-1]
-        offset = y.mean(axis=0)
+        y, offset = y[:, :-1], y[:, :-1].mean(axis=0)
+        sheared = cls(
+            centre,
+            scale,
+            0 * offset,
+            np.eye(len(scale)),
+            np.array(terms, int).reshape(-1, 5),
+            np.array(weights),
+        )
+        slopes = sheared.pull_back(gradients, sheared.from_normal(y)[1])
         for label in np.unique(group):
             y[group == label] -= y[group == label].mean(axis=0)
+            slopes[group == label] -= slopes[group == label].mean(axis=0)
         covariance = (y.T @ y + (0 if terms else _EARLIER_WEIGHT) * earlier / np.outer(scale, scale)) / len(y)
-        return cls(
-            centre, scale, offset, _root(covariance), np.array(terms, int).reshape(-1, 5), np.array(weights)
+        root = _root(covariance)
+        slopes = slopes @ root
+        steepness, directions = np.linalg.eigh(slopes.T @ slopes / len(y))
+        shrinkage = np.maximum(steepness, _LEAST_STEEPNESS) ** 0.25
+        return replace(
+            sheared, offset=offset, root=root @ directions / shrinkage, widths=np.maximum(shrinkage, 1)
         )
 
     def to_normal(self, x: np.ndarray) -> np.ndarray:

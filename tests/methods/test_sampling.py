@@ -82,11 +82,24 @@ def test_least_squares_gives_students_t_for_a_mean():
     assert list(result.fitted[["lower", "upper"]].mean()) == pytest.approx(band, abs=0.08)
 
 
+def test_a_transport_finds_a_normals_covariance_from_chains_that_have_hardly_moved():
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(6, 6)) * np.logspace(-2, 2, 6)[:, None]
+    covariance = root @ root.T
+    x = (1 + rng.normal(size=(400, 6)) * [0.4, 0.5, 0.7, 1, 1, 2]) @ root.T
+    transport = Transport.learn(
+        x, x @ np.linalg.inv(covariance), np.zeros(400), 1e-12 * covariance, bend=False
+    )
+    learnt = np.linalg.solve(root, transport.scale[:, None] * transport.root)
+    np.testing.assert_allclose(learnt @ learnt.T, np.eye(6), atol=1e-6)
+
+
 def test_a_transport_straightens_a_banana_and_carries_gradients():
     rng = np.random.default_rng(0)
     z = rng.normal(size=(3000, 3))
     x = np.column_stack([z[:, 0], 0.1 * z[:, 1] + z[:, 0] ** 2, z[:, 2]])
-    transport = Transport.learn(x, np.zeros(3000), np.eye(3), bend=True)
+    gradients = np.column_stack([z[:, 0] - 20 * z[:, 0] * z[:, 1], 10 * z[:, 1], z[:, 2]])
+    transport = Transport.learn(x, gradients, np.zeros(3000), np.eye(3), bend=True)
     assert (
         abs(np.linalg.det(transport.root)) * transport.scale.prod() < 0.3
     )  # 1.4 without shears, 0.1 at best

@@ -36,7 +36,7 @@ def test_compiled_shears_undo_numpys_and_carry_a_gradient_back():
     x = rng.normal(size=(2000, 3))
     x[:, 1] = x[:, 0] ** 2 + x[:, 1] / 10
     x[:, 2] = x[:, 0] * x[:, 1] + x[:, 2] / 10
-    transport = Transport.learn(x, np.zeros(len(x)), np.eye(3), bend=True)
+    transport = Transport.learn(x, rng.normal(size=x.shape), np.zeros(len(x)), np.eye(3), bend=True)
     assert len(transport.weights) > 1
     z, weights = transport.to_normal(x[:5]), rng.normal(size=(5, 3))
     back, factors = transport.from_normal(z)

@@ -29,3 +29,13 @@ def test_a_known_reporting_factor_is_recovered(rho, tmp_path):
     ]
     assert all(rho / 1.5 < one["value"] < 1.5 * rho and one["q95"] < 2.5 * one["q5"] for one in found)
     assert sum(one["q5"] < rho < one["q95"] for one in found) >= 2  # a 90% interval may miss
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rho", [0.05, 0.3])
+def test_its_interval_holds_the_truth_with_imports_fitted(rho, tmp_path):
+    """The fit fixes imports at 17 a day and the truth is 10, which pulls rho down."""
+    imports = 'parameters.imports={prior="lognormal(log(1e-5 * population), 1)"}'
+    changes = [*simulated_files(rho, 0, tmp_path), imports]
+    found = calib.fit("goiania-reporting", "search", set=changes).parameters["rho"]
+    assert found["q5"] < rho < found["q95"] < 2.5 * found["q5"]
