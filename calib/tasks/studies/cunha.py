@@ -12,8 +12,20 @@ from calib.tasks.studies.claims import Measure
 from calib.tasks.studies.page import Panel, Plot
 from calib.tasks.studies.study import Findings, Task
 
+_WEEKS = 52
+
+
+def _counted(task: Task) -> np.ndarray | None:
+    if "rs-cases" not in task.files:
+        return None
+    counted = load(task.files["rs-cases"], start=2024, end=2024)["cases"]
+    if (counted.period, len(counted)) != ("week", _WEEKS):
+        raise InputError(f"rs-cases holds {counted!r}; expected the 52 weeks of 2024 for the state.")
+    return counted.values
+
 
 def measure(task: Task) -> Findings:
+    counted = _counted(task)  # first, so that a wrong file is refused at once
     curves: dict[str, dict[str, np.ndarray]] = {"1/7": {}, "1/5": {}}
     for method in task.given["methods"]:
         scenarios = {rate: {"rho_m": rate} for rate in curves}
@@ -22,14 +34,11 @@ def measure(task: Task) -> Findings:
             curves[rate][method] = runs[rate].observed["cases"][0]
     series = {f"{method}, {rate}": cases for rate in curves for method, cases in curves[rate].items()}
 
-    weeks, peak = np.arange(1, 53), task.given["peak"]
+    weeks, peak = np.arange(1, _WEEKS + 1), task.given["peak"]
     points: dict[str, Any] = {"printed peak, RK4": ([peak["week"]], [peak["cases"]])}
-    if "rs-cases" in task.files:
-        counted = load(task.files["rs-cases"], start=2024, end=2024)["cases"]
-        if (counted.period, len(counted)) != ("week", len(weeks)):
-            raise InputError(f"rs-cases holds {counted!r}; expected the 52 weeks of 2024 for the state.")
-        series["counted"] = counted.values
-        points = {"counted": (weeks, counted.values), **points}
+    if counted is not None:
+        series["counted"] = counted
+        points = {"counted": (weeks, counted), **points}
     measures = {}
     for name, cases in series.items():
         detail = ""
