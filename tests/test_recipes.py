@@ -43,7 +43,7 @@ def test_a_new_optimiser(monkeypatch, tmp_path):
 
 def test_a_new_sampler(monkeypatch, tmp_path):
     class Metropolis:
-        chains, warmup = 8, (1.0,)
+        chains, settling, warmup = 8, 200, (1.0,)
         points_per_chain = staticmethod(lambda size: 1)
         start = staticmethod(
             lambda points, covariance: {"x": points[:, 0], "root": np.linalg.cholesky(covariance)}

@@ -17,6 +17,7 @@ _STRIDE_LOGS = -0.9, 0.3  # it is varied, mostly downwards, since a curved poste
 
 class Ensemble:
     chains = 12  # only one walker of each is kept, so it takes more of them than HMC does
+    settling = 200  # iterations of warm-up for any problem
     warmup = (0.25, 0.25, 0.25, 0.25)
 
     @staticmethod

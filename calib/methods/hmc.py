@@ -44,6 +44,7 @@ _KEPT = 0.93  # of the momentum far out, so that a chain holds its course for ab
 
 class Hamiltonian:
     chains = 8  # one block of lanes
+    settling = 100  # iterations of warm-up for any problem: few, since the gradients give the scales at once
     warmup = (0.06, 0.1, 0.14, 0.2, 0.35, 0.15)  # shares of it; the last only tunes the step
 
     @staticmethod

@@ -28,8 +28,8 @@ _MOST_FOR_EMCEE = 3  # parameters; an ensemble needs no gradient, but its cost g
 # The effective size to aim for is half again over the least that passes, so that a run does not stop on a lucky
 # estimate; and for a small problem, whose draws are cheap, enough to fix an interval's ends to 3% of its width.
 _ENOUGH, _PLENTY, _SMALL, _CHEAP_DRAWS = 600, 2000, 10, 1000
-# Iterations of warm-up. Each coordinate adds a row to what must be learnt.
-_WARMUP, _WARMUP_EACH, _LEAST_WARMUP = 200, 8, 30
+# Iterations of warm-up, beyond the sampler's own. Each coordinate adds a row to what must be learnt.
+_WARMUP_EACH, _LEAST_WARMUP = 8, 30
 _ANCHORS = 32  # the chains' latest places, on which the solver's step is chosen
 _WARMUP_SHOWN = 0.4  # of the progress bar
 # Finding the modes, in units of log density.
@@ -78,7 +78,7 @@ def begin(
     mode = np.arange(chains) % len(modes)
     count = sampler.points_per_chain(size)
     points = np.array([_disperse(density, modes[n][0], modes[n][1], count, rng) for n in mode])
-    usual = _WARMUP + _WARMUP_EACH * (size - shaped) + shaped
+    usual = sampler.settling + _WARMUP_EACH * (size - shaped) + shaped
     warmup = options.warmup or max(_LEAST_WARMUP, min(usual, 2 * options.draws))
     return sampler.start(points, modes[0][1]) | {
         "mode": mode,

@@ -17,7 +17,7 @@ from calib.solve import Scheme
 from calib.tasks.fit.hidden import paths, times_of
 from calib.tasks.fit.sample import Sample
 
-_WORK = 1.5e6  # sets × times × states in all, which takes about a second
+_WORK = 8e5  # sets × times × states in all, which takes about a second
 _LEAST_SETS = 100  # fewer give no usable 90% interval
 _HELD_NUMBERS = 2_000_000  # in the matrices at once
 _MANY_EXPERIMENTS, _THEIR_TIMES = 6, 61
