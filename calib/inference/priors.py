@@ -35,6 +35,10 @@ class Family:
     cdf: Function
     quantile: Function
     log_constant: Function
+    normal: bool = False
+
+    def is_normal_on(self, scale: str) -> bool:
+        return self.normal and scale == self.scale
 
     @np.errstate(all="ignore")
     def mass(self, lower: Any, upper: Any, *arguments: Any) -> Any:
@@ -62,6 +66,7 @@ def _normal_on(scale: str, support: tuple[float, float], to: Function, back: Fun
         lambda v, mean, sd: special.ndtr((to(v) - mean) / sd),
         lambda q, mean, sd: back(mean + sd * special.ndtri(q)),
         lambda mean, sd: -np.log(sd * np.sqrt(2 * np.pi)),
+        normal=True,
     )
 
 

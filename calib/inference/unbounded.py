@@ -17,7 +17,6 @@ from calib.models.expr import ONE, Expr, call, substitute, symbol, total
 from calib.solve.formulas import Formulas, Untraceable, traced
 
 _MOST_COMPILED = 400  # unknowns; with more, compiling is slow, and NumPy's arrays are long enough to pay
-_NORMAL_ON = {"linear": "normal", "log": "lognormal", "logit": "logitnormal"}
 
 
 class _Stretch(NamedTuple):
@@ -106,7 +105,7 @@ class Unbounded(Space):
         stretched, rows = {n for _, own in self._stretches for n in own.tolist()}, []
         for n in columns.tolist():
             prior, scale = self.unknowns[n].prior, self.unknowns[n].scale
-            if n in stretched or not prior or not prior.formulas or prior.name != _NORMAL_ON[scale]:
+            if n in stretched or not prior or not prior.formulas or not prior.family.is_normal_on(scale):
                 return None
             rows.append(prior.formulas)
         distinct = {formula: n for n, formula in enumerate(dict.fromkeys(chain(*rows)))}
