@@ -237,6 +237,7 @@ def test_a_fit_file_saved_on_windows_is_read(outbreak, encoding):
         Job.of(outbreak)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", ["1000 * r * y", "r * y^2", "exp(r * y)"])
 def test_a_model_that_blows_up_everywhere_names_its_equation(rate):
     tables = {"parameters": {"r": 1}, "initial": {"y": 1}, "equations": {"y": rate}}

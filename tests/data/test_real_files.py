@@ -145,6 +145,7 @@ def test_published_problems_keep_every_digit(shared, problem):
         assert data[name].start.tolist() == [float(row[0]) for row in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "options", "series", "figure", "expected"),
     [

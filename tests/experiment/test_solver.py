@@ -38,6 +38,7 @@ def test_the_adaptive_solvers_follow_a_stiff_closed_form(scheme):
     assert accuracy.choose(fit.runs, NONE, 1e-6).method == "rodas"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "printed"), [((0.6, 0.5), 5.24035), ((1.2, 1.2), 808160)])
 @pytest.mark.parametrize("scheme", ["fine", Scheme("rodas", tolerance=1e-8), None])
 def test_the_thesis_model_gives_its_totals_and_scipys_curve(rate, printed, scheme):

@@ -155,7 +155,8 @@ def wandering(seed=2, count=40):
     return calib.Problem(calib.Model(**LINE), timed(times, y=np.exp(logs)), observe, parameters), logs, lags
 
 
-@pytest.mark.parametrize("method", ["search", pytest.param("mcmc", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["search", "mcmc"])
 def test_a_drifts_size_and_memory_have_their_exact_posterior(method):
     problem, logs, lags = wandering()
     sizes, memories, level = np.geomspace(0.08, 1.5, 50), np.geomspace(0.3, 80, 50), np.linspace(2, 6, 400)

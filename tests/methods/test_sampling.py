@@ -114,6 +114,7 @@ def test_a_transport_straightens_a_banana_and_carries_gradients():
     assert np.ptp(np.linalg.det(jacobian)) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_separate_modes_are_reported_and_not_averaged(sampler):
     tables = LINE | {"initial": {"y": "a^2"}}
@@ -124,6 +125,7 @@ def test_separate_modes_are_reported_and_not_averaged(sampler):
     assert result.posterior["a"]["mean"] is None and abs(result.values["a"]) == pytest.approx(2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_phase_at_the_end_of_its_turn_is_one_mode():
     times = np.arange(20.0)
     observe = {"y": calib.Observe(value="cos(t + phi)", noise="normal(0.3)")}

@@ -160,6 +160,7 @@ def check(seed):
     assert now.value == pytest.approx(drawn.number(later)[0], rel=1e-6, abs=1e-7), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 400), marks=pytest.mark.slow)])
 def test_r0_and_the_effective_number_match_matrices_built_apart(seeds):
     for seed in seeds:

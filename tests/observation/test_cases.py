@@ -14,6 +14,7 @@ from calib.observation.noise import NOISES, Noise
 CASES = Path(__file__).parent / "cases"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in CASES.iterdir()))
 def test_each_case_gives_its_values_and_so_does_its_stored_fit(name, tmp_path):
     expected = json.loads((CASES / name / "expected.json").read_text())

@@ -25,6 +25,7 @@ def assert_same_values(now, released, rel):
     assert {name: now.get(name) for name in released} == pytest.approx(released, rel=rel, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FITS["free"])
 def test_a_fit_file_frees_the_same_parameters_within_the_same_bounds(here, name):
     assert_same_bounds(surface.free_in_fit_file(name), FITS["free"][name])

@@ -30,6 +30,7 @@ def problem(folder, table):
     )
 
 
+@pytest.mark.slow
 def test_every_experiment_is_forecast_from_its_own_last_period(tmp_path):
     table = wards()
     made = calib.forecast(

@@ -105,6 +105,7 @@ def test_the_command_prints_json_and_writes_a_page(cli, shared):
     assert "Counted: total cases" in Path("reports/studies/studies.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_command_says_what_stood_in(cli):
     done = cli("reproduce", "sousa")
     assert done.returncode == 0 and "--data temperature=FILE" in " ".join(done.stdout.split())
