@@ -21,9 +21,26 @@ TUNED_SEASONS = ["2014-15", "2015-16", "2016-17", "2018-19", "2020-21", "2021-22
 SHOWN = ("model", "unpooled", "regression", "climatology")
 
 
-def seasons_of(file: str, place: str, population: float, count: int) -> list[dict]:
+def forecast(file: str, place: str, population: float, backtest: int = 0):
     changes = [f"data.cases.file={file}", f"data.cases.place={place}", f"parameters.population={population}"]
-    made = calib.forecast("season-forecast", backtest=count, set=changes, workers=1)
+    return calib.forecast("season-forecast", backtest=backtest, set=changes, workers=1)
+
+
+def print_speed(file: str, people: pd.Series) -> None:
+    """From the file to the pooled forecast. The first state also pays for imports and compiling."""
+    seconds = []
+    for place, population in people.items():
+        began = time.perf_counter()
+        forecast(file, place, population)
+        seconds.append(time.perf_counter() - began)
+    first, *rest = seconds
+    print(
+        f"The first took {first:.1f} s. The others' median was {np.median(rest):.1f} s, and the most {max(rest):.1f} s."
+    )
+
+
+def seasons_of(file: str, place: str, population: float, count: int) -> list[dict]:
+    made = forecast(file, place, population, count)
     rows = []
     for past in made.backtest.forecasts:
         scores = {name: Backtest([past], "raw").score(name) for name in SHOWN}
@@ -40,10 +57,14 @@ def main() -> None:
     parser.add_argument("--seasons", type=int, default=5)
     parser.add_argument("--without", nargs="*", default=["ES"], help="its counts are unreliable from 2020")
     parser.add_argument("--csv", help="where to keep each state's and season's figures")
+    parser.add_argument("--speed", action="store_true", help="only time each state's next season")
     arguments = parser.parse_args()
     people = pd.read_csv(arguments.file).groupby("place")["population"].median()
+    people = people.drop(arguments.without, errors="ignore")
+    if arguments.speed:
+        return print_speed(arguments.file, people)
     began, rows = time.process_time(), []
-    for place, population in people.drop(arguments.without, errors="ignore").items():
+    for place, population in people.items():
         rows += seasons_of(arguments.file, place, population, arguments.seasons)
     table = pd.DataFrame(rows)
     if arguments.csv:
