@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -92,7 +93,9 @@ class LogPosterior(Objective):
     def _by_adjoint(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         problem, series = self.problem, len(self.part_of)
         own = problem.runs.own(values[0])
-        cost, slopes = self.likelihood.slopes(*self._curves_of(own))
+        # Alike experiments are solved in one call but pulled back one by one, so a tape would be of no use to them.
+        scheme = replace(self.scheme, taped=len(own) == 1)
+        cost, slopes = self.likelihood.slopes(*self._curves_of(own, scheme))
         by_mean = [np.zeros((len(cost), len(one.ends))) for one in problem.observed]
         for whole, seen, slope in zip(by_mean, self._seen, slopes, strict=False):
             whole[:, seen] = slope
@@ -100,7 +103,7 @@ class LogPosterior(Objective):
         for part, sets, (places, columns) in zip(problem.parts, own, self.acting, strict=True):
             rows = slice(first, first := first + len(part.observed))
             found = part.observer.pull_back(
-                sets, self.scheme, by_mean[rows], slopes[series:][rows], self.workload.workers
+                sets, scheme, by_mean[rows], slopes[series:][rows], self.workload.workers
             )
             gradient[:, columns] += found[:, places]
         return cost, gradient * (values[1] - values[0])

@@ -201,8 +201,8 @@ class Objective:
         """The means and the noise arguments, where there are observations."""
         return self._curves_of(self.problem.runs.own(values))
 
-    def _curves_of(self, own: Sequence[np.ndarray]) -> Expected:
-        means, arguments = self.problem.expected_of(own, self.scheme, self.workload.workers)
+    def _curves_of(self, own: Sequence[np.ndarray], scheme: Scheme | None = None) -> Expected:
+        means, arguments = self.problem.expected_of(own, scheme or self.scheme, self.workload.workers)
         return (
             [mean[:, seen] for mean, seen in zip(means, self._seen, strict=True)],
             [a[:, seen] if a.shape[1] > 1 else a for a, seen in zip(arguments, self._seen, strict=True)],

@@ -1,4 +1,4 @@
-"""A kernel for gradients: solve forwards, keeping every step, then carry the derivatives backwards.
+"""Kernels for gradients: solve forwards, keeping every step, then carry the derivatives backwards.
 
 This is the discrete adjoint, so it is the exact gradient of the stepped solution. It costs a few solves however
 many parameters there are.
@@ -101,38 +101,60 @@ class _Gradient(Kernel):
         return {_slope(name): _slope(name) + slope for name, slope in zip(names, slopes, strict=True)}
 
 
-class Adjoint(_Gradient, FixedStep):
-    """For a system with no stops. The tape has a row of states for each step."""
+class _Taped(FixedStep):
+    """For a system with no stops. A block's tape has a row of states for each step, and one for the end."""
+
+    def _place_after(self, blocks: str, rows: int) -> str:
+        """A variable for a row of the tape: past that many blocks, and then that many rows."""
+        w = self.w
+        place = w.slot("i64", w.let(f"add i64 {blocks}, {rows}"))
+        with w.count("%segments") as segment:
+            w.advance(place, w.let(f"mul i64 {blocks}, {w.get('i64', w.at('%steps', segment))}"))
+        return place
+
+    def _row(self, place: str) -> dict[Expr, str]:
+        w, states = self.w, self.y[: len(self.system.states)]
+        return {y: w.at("%tape", place, len(states) * w.lanes, n * w.lanes) for n, y in enumerate(states)}
+
+
+class Taping(_Taped):
+    """An ordinary solve that also writes the tape, so that the gradient need not solve again."""
+
+    arguments = (*Kernel.arguments, "ptr noalias %tape")
+
+    def solve(self) -> None:
+        self.place = self._place_after(self.block, 0)
+        super().solve()
+        self._keep()
+
+    def cross(self, segment: str) -> None:
+        with self.steps(segment, self.changes):
+            self._keep()
+            self.assign(self.changes)
+
+    def _keep(self) -> None:
+        w = self.w
+        self.fetch()
+        for y, address in self._row(w.advance(self.place, 1)).items():
+            w.put(w.real, w.compute([y])[0], address)
+
+
+class Adjoint(_Gradient, _Taped):
+    """Goes back along the tape that Taping wrote."""
 
     def __init__(self, system: System, method: str, lanes: int, free: Sequence[int]) -> None:
         super().__init__(system, method, lanes)
         self.with_respect_to(free)
 
-    def _first_place(self) -> str:
-        """A variable for the tape's next row, set past the steps of the blocks before this one."""
-        w = self.w
-        place = w.slot("i64", "0")
-        with w.count("%segments") as segment:
-            w.advance(place, w.let(f"mul i64 {self.block}, {w.get('i64', w.at('%steps', segment))}"))
-        return place
-
-    def _row(self, place: str) -> dict[Expr, str]:
-        w = self.w
-        return {
-            y: w.at("%tape", place, len(self.states) * w.lanes, n * w.lanes)
-            for n, y in enumerate(self.states)
-        }
-
     def _forwards(self) -> None:
-        w, changes = self.w, {y: self.changes[y] for y in self.states}
-        self.place = self._first_place()
-        with w.count("%segments") as segment:
-            self.enter(segment)
-            with self.steps(segment, changes):
-                self.fetch()
-                for y, address in self._row(w.advance(self.place, 1)).items():
-                    w.put(w.real, w.compute([y])[0], address)
-                self.assign(changes)
+        w = self.w
+        self.place = self._place_after(w.let(f"add i64 {self.block}, 1"), -1)
+        self._restore(w.get("i64", self.place))
+
+    def _restore(self, place: str) -> None:
+        w = self.w
+        for y, address in self._row(place).items():
+            w.put(w.real, w.get(w.real, address), self.slots[y])
 
     def _backwards(self) -> None:
         w, changes = self.w, self._step_back()
@@ -143,9 +165,7 @@ class Adjoint(_Gradient, FixedStep):
             with self.if_recorded(segment):
                 self._weigh(w.advance(record, -1))
             with self.steps(segment, changes, backwards=True):
-                place = w.let(f"sub i64 {w.advance(self.place, -1)}, 1")
-                for y, address in self._row(place).items():
-                    w.put(w.real, w.get(w.real, address), self.slots[y])
+                self._restore(w.let(f"sub i64 {w.advance(self.place, -1)}, 1"))
                 self.fetch()
                 self.assign(changes)
             self._share_among_knots(segment)

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.errors import InputError
-from calib.solve.adjoint import Adjoint, LandingAdjoint
+from calib.solve.adjoint import Adjoint, LandingAdjoint, Taping
 from calib.solve.compiler import natural_lanes
 from calib.solve.kernel import KERNELS
 from calib.solve.landing import AdaptiveLanding, FixedLanding
@@ -33,7 +34,7 @@ class Scheme:
     """A method with its longest step, or with its tolerance if it is adaptive.
 
     `split` divides every step into that many. `depth` is the share of all the states down to which an adaptive
-    method keeps each one's error relative; see Control.
+    method keeps each one's error relative; see Control. A `taped` solve keeps its steps, for a gradient that follows.
     """
 
     method: str
@@ -41,6 +42,16 @@ class Scheme:
     tolerance: float | None = None
     depth: float | None = None
     split: int = 1
+    taped: bool = False
+
+
+class _Tape(NamedTuple):
+    """A solve's parameters and scheme, its answers, and its states at every step."""
+
+    packed: np.ndarray
+    scheme: Scheme
+    out: np.ndarray
+    states: np.ndarray
 
 
 def lanes_for(system: System, vector: int) -> int:
@@ -62,6 +73,8 @@ class Solver:
         self._parts: dict[tuple[int, int], Solver] = {}
         self._kernels: dict[tuple[str, int, float | None], Function] = {}
         self._adjoints: dict[tuple[str, int, tuple[int, ...]], Function] = {}
+        self._tapings: dict[tuple[str, int], Function] = {}
+        self._tape: _Tape | None = None
         self._small_calls = 0
         self._refused: set[str] = set()
         self._spare_rows = 64  # of a tape, beyond one for each step; it grows to what the stops have needed
@@ -80,13 +93,17 @@ class Solver:
                 lambda system, timeline, sets: self._part(system, timeline)(sets, scheme, threads),
                 lambda system, timeline, sets: self._part(system, timeline)(sets, settling, threads),
             )
-        outputs, records = len(self.system.values) + len(self.system.sums), len(self.timeline.records)
+        if scheme.taped and not self.stops:
+            self._tape = tape = self._taped(
+                _packed(parameters, self._lanes(len(parameters))), scheme, threads
+            )
+            return _unpacked(tape.out, len(parameters))
         lanes = self._lanes(len(parameters))
         self._small_calls += lanes < self.lanes
         if self._small_calls < _WORTH_A_NARROW_KERNEL:
             lanes = self.lanes
         packed = _packed(parameters, lanes)
-        out = np.empty((len(packed), outputs, records, lanes))
+        out = self._room_for_answers(packed)
         self._run(self._kernel(scheme.method, lanes, scheme.depth), scheme, threads, packed, out)
         return _unpacked(out, len(parameters))
 
@@ -109,12 +126,14 @@ class Solver:
         packed, weights = _packed(parameters, lanes), _packed(weights, lanes)
         if (key := (scheme.method, lanes, free)) not in self._adjoints:
             self._adjoints[key] = _adjoint(self.stops or self.system, *key)
-        kernel, steps = self._adjoints[key], int(self._steps(scheme).sum())
+        kernel = self._adjoints[key]
         if not self.stops:
-            out, tape = np.zeros(packed.shape), np.empty((len(packed), steps, len(self.system.states), lanes))
-            self._run(kernel, scheme, threads, packed, out, weights, tape)
+            last, out = self._tape, np.zeros(packed.shape)
+            if not (last and last.scheme == scheme and np.array_equal(last.packed, packed)):
+                last = self._taped(packed, scheme, threads)
+            self._run(kernel, scheme, threads, packed, out, weights, last.states)
             return _unpacked(out, len(parameters))
-        entries = 2 + len(LandingAdjoint.kept_of(self.stops))
+        steps, entries = int(self._steps(scheme).sum()), 2 + len(LandingAdjoint.kept_of(self.stops))
         while True:
             room, needed = np.array([steps + self._spare_rows], np.int64), np.zeros(1, np.int64)
             out, tape = np.zeros(packed.shape), np.empty((len(packed), room[0], entries, lanes))
@@ -140,6 +159,18 @@ class Solver:
             except InputError:
                 self._refused.add(method)
         return method not in self._refused
+
+    def _room_for_answers(self, packed: np.ndarray) -> np.ndarray:
+        outputs = len(self.system.values) + len(self.system.sums)
+        return np.empty((len(packed), outputs, len(self.timeline.records), packed.shape[2]))
+
+    def _taped(self, packed: np.ndarray, scheme: Scheme, threads: int) -> _Tape:
+        (blocks, _, lanes), out = packed.shape, self._room_for_answers(packed)
+        if (key := (scheme.method, lanes)) not in self._tapings:
+            self._tapings[key] = _taping(self.system, *key)
+        states = np.empty((blocks, self._steps(scheme).sum() + 1, len(self.system.states), lanes))
+        self._run(self._tapings[key], scheme, threads, packed, out, states)
+        return _Tape(packed, scheme, out, states)
 
     def _lanes(self, sets: int) -> int:
         """One vector, if that holds all the sets. The number of lanes never changes an answer."""
@@ -186,6 +217,11 @@ def _compiled(system: System | Stops, method: str, lanes: int, depth: float | No
     if isinstance(system, System):
         return KERNELS[method](system, method, lanes, depth).compiled()
     return (AdaptiveLanding if method == "rodas" else FixedLanding)(system, method, lanes, depth).compiled()
+
+
+@lru_cache(maxsize=64)
+def _taping(system: System, method: str, lanes: int) -> Function:
+    return Taping(system, method, lanes).compiled()
 
 
 @lru_cache(maxsize=64)

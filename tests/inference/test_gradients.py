@@ -35,6 +35,17 @@ def test_the_adjoint_gives_a_closed_forms_gradient(threads):
     np.testing.assert_allclose(found.T, expected, atol=1e-9)
 
 
+def test_a_tape_serves_only_the_values_that_wrote_it():
+    times, scheme = np.linspace(0, 3, 7), Scheme("rk4", 0.001, taped=True)
+    run = problem(DECAY, times, times, {"a": Free(), "r": Free()}).runs.members[0]
+    first, second = np.random.default_rng(0).uniform(0.5, 2, (2, 19, 2))
+    np.testing.assert_allclose(run(first, scheme)[0], first[:, :1] * np.exp(-first[:, 1:] * times), atol=1e-9)
+    for values in (first, second):
+        a, r = values.T[..., None]
+        found = run.pull_back(values, scheme, [np.ones((19, 7))])
+        np.testing.assert_allclose(found[:, 1], (-a * times * np.exp(-r * times)).sum(axis=1), atol=1e-9)
+
+
 def every_kind_of_observation():
     def table(**columns):
         return calib.load(pd.DataFrame({"year": 2023} | columns))
