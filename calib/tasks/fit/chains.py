@@ -16,7 +16,7 @@ from calib.tasks.fit.posterior import estimate_from
 from calib.tasks.fit.result import Result, rescued
 
 ASIDE = "interrupted"  # where an unfinished result goes when the folder holds a finished one
-_CHECKPOINT_SECONDS, _RESULT_SECONDS = 2, 30
+_CHECKPOINT_SECONDS, _RESULT_SECONDS = 2, 60
 _SAMPLING_PER_RESULT = (
     20  # where a result is slow to make they come less often, and take at most 5% of the time
 )
