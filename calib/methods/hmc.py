@@ -20,7 +20,7 @@ from calib.methods.transport import Transport
 _FIRST_STEP, _LEAST_STEP, _MOST_STEP = 0.2, 1e-4, 1.0  # in sds; leapfrog is unstable on a normal beyond 2
 # Stan aims at 0.8. For the draws a higher rate pays, since one chain that sticks spoils R-hat for all.
 _BOLD_ACCEPTANCE, _ACCEPTANCE = 0.78, 0.86
-_RETUNING = 50  # paths, after the coordinates have been learnt again
+_RETUNING = 30  # paths, after the coordinates have been learnt again
 # A path.
 # At a quarter turn, pi / 2, a normal's draws are independent, and again at three quarters. At a half turn they
 # only change sign, so that their spread would mix slowly.
@@ -39,6 +39,9 @@ _PATHS_A_COORDINATE = 10  # the fewest from which a bend can be told from chance
 # A long tail.
 _FAR = 6.0  # in sds: a standard normal never gets there
 _LEAST_FAR = 0.002  # of the draws: fewer are too few to learn a tail from
+# In learning, the tail counts for more than its share, up to a tenth. If a handful of draws counted for that much,
+# the coordinates would suit them alone, and the step would halve everywhere else.
+_TAIL_WEIGHT, _MOST_TAIL = 3, 0.1
 _KEPT = 0.93  # of the momentum far out, so that a chain holds its course for about fourteen paths
 
 
@@ -106,7 +109,8 @@ class Hamiltonian:
         if far.mean() < _LEAST_FAR or far.all() or len(set(state["mode"])) > 1:
             return state
         near = rng.permutation(x[~far])[:_MOST_LEARNT]
-        x = np.vstack([rng.choice(x[far], 1 + len(near) // 10), near])
+        share = min(_TAIL_WEIGHT * far.mean(), _MOST_TAIL)
+        x = np.vstack([np.resize(rng.permutation(x[far]), (1 + int(share * len(near)), x.shape[1])), near])
         pieces = np.array_split(x, 1 + len(x) // _AT_ONCE)
         gradients = np.vstack([density.gradient(piece)[1] for piece in pieces])
         if not np.isfinite(gradients).all():
