@@ -22,7 +22,8 @@ _SQUARED, _CUBED = 30, 6
 _WORTH_A_SHEAR = 0.8  # the most of a coordinate's variance that a shear may leave; less gain is mostly chance
 _WORTH_A_TERM = 0.03  # the least of what is left that a term must remove, for the same reason
 _EARLIER_WEIGHT = 10  # in draws: what an earlier covariance counts for
-_LEAST_STEEPNESS = 1e-2  # so that one stage widens a direction at most about threefold
+# The gradients may change a scale about threefold either way, so that a few taken at a cliff cannot stall the chains.
+_STEEPNESS = 1e-2, 1e2
 
 
 def _products(y: np.ndarray, factors: np.ndarray) -> np.ndarray:
@@ -94,7 +95,7 @@ class Transport:
         root = _root(covariance)
         slopes = slopes @ root
         steepness, directions = np.linalg.eigh(slopes.T @ slopes / len(y))
-        shrinkage = np.maximum(steepness, _LEAST_STEEPNESS) ** 0.25
+        shrinkage = np.clip(steepness, *_STEEPNESS) ** 0.25
         return replace(
             sheared, offset=offset, root=root @ directions / shrinkage, widths=np.maximum(shrinkage, 1)
         )

@@ -122,14 +122,10 @@ class Forecaster:
 
     def _lesson(self, last: Any) -> list[PastForecast]:
         """A forecast that only teaches the weights. It takes a point fit that is neither polished nor checked."""
-        known, settings, workload = (
-            self.timeline.at(last),
-            self.job.settings,
-            Workload(worker_count(self.workers)),
-        )
+        known, settings = self.timeline.at(last), self.job.settings
         past = fitted_part(self.job.problem, known, self.timeline.spec.window)
         with threadpool_limits(1):
-            point = rough_optimum(past, settings, workload)
+            point = rough_optimum(past, settings, Workload(worker_count(self.workers)))
             series = predictions(point, past, carried_on(past, known), settings.seed, _LESSON_PATHS)[0]
         return self.beside_outcomes(known, series, series, last)
 
