@@ -5,6 +5,9 @@ from scipy import optimize, stats
 
 import calib
 from calib import Free
+from calib.inference.objective import Workload
+from calib.inference.point_fit import rough_optimum
+from calib.inference.settings import Settings
 
 TIMES = np.linspace(0.1, 4, 40)
 TRUTH = 200 * np.exp(-0.7 * TIMES)
@@ -19,6 +22,15 @@ QUICK = {"screen": 500, "starts": 16, "rounds": 1}
 
 def log_density(law, y):
     return (law.logpmf(y) if hasattr(law.dist, "pmf") else law.logpdf(y)).sum()
+
+
+@pytest.mark.parametrize(
+    "method, expected", [("lm", [200, 0.7]), ("mcmc", [200, 0.7]), ("evaluate", [50, 0.2])]
+)
+def test_a_rough_optimum_is_the_point_that_the_method_stands_for(method, expected):
+    free = {"a": Free(start=50, min=1, max=1e4), "r": Free(start=0.2, min=0.01, max=5, scale="log")}
+    fit, settings = problem(DECAY, TIMES, TRUTH, free, "normal(1)"), Settings(method=method, search=QUICK)
+    assert rough_optimum(fit, settings, Workload()) == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["lm", "search", "anneal"])
