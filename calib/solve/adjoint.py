@@ -1,7 +1,7 @@
 """Kernels for gradients: solve forwards, keeping every step, then carry the derivatives backwards.
 
-This is the discrete adjoint, so it is the exact gradient of the stepped solution. It costs a few solves however
-many parameters there are.
+This is the discrete adjoint, so it is the exact gradient of the stepped solution, with any adaptive steps taken as
+given. It costs a few solves however many parameters there are.
 """
 
 import math
@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from calib.models.calculus import pull_back
 from calib.models.expr import TIME, ZERO, Expr, substitute, symbol, total
 from calib.solve.kernel import STEP, FixedStep, Kernel
-from calib.solve.landing import FixedLanding
+from calib.solve.landing import AdaptiveLanding, FixedLanding, Landing
+from calib.solve.steppers import rodas
 from calib.solve.stops import AHEAD, BEGUN, CHOSEN, NUDGE, Stops, chosen
 from calib.solve.switches import where
 from calib.solve.system import END, System, line_symbols
@@ -171,8 +172,8 @@ class Adjoint(_Gradient, _Taped):
             self._share_among_knots(segment)
 
 
-class LandingAdjoint(_Gradient, FixedLanding):
-    """For a system with stops. The steps' times count as given, and each stop adds what moving it would do.
+class _LandingGradient(_Gradient, Landing):
+    """For lanes that keep their own times. The steps' times count as given, and each stop adds what moving it would do.
 
     The tape has a row for each step and each change: a tag, its length or number, and the variables in `kept`.
     A block has room for `%room` rows. `%needed` gets the most that one asked for; if that is more, run again.
@@ -180,8 +181,10 @@ class LandingAdjoint(_Gradient, FixedLanding):
 
     arguments = (*_Gradient.arguments, "ptr %needed", "ptr noalias %room")
 
-    def __init__(self, stops: Stops, method: str, lanes: int, free: Sequence[int]) -> None:
-        super().__init__(stops, method, lanes)
+    def __init__(
+        self, stops: Stops, method: str, lanes: int, free: Sequence[int], depth: float | None = None
+    ) -> None:
+        super().__init__(stops, method, lanes, depth)
         self.with_respect_to(free)
         self.kept = self.kept_of(stops)
 
@@ -206,8 +209,6 @@ class LandingAdjoint(_Gradient, FixedLanding):
     def _forwards(self) -> None:
         w = self.w
         self.place, self.room = w.slot("i64", "0"), w.get("i64", "%room")
-        for name in self.sums:  # no derivative needs their values
-            del self.changes[name]
         with w.count("%segments") as segment:
             self.enter(segment)
             self.cross(segment)
@@ -283,3 +284,20 @@ class LandingAdjoint(_Gradient, FixedLanding):
         for name, slope in zip(names, pull_back(guards, weights, names), strict=True):
             slopes[_slope(name)] = where(CHOSEN, slopes[_slope(name)] + slope, _slope(name))
         return slopes | {_DELAY: passed_on}
+
+
+class LandingAdjoint(_LandingGradient, FixedLanding):
+    """For a system with stops."""
+
+    def _forwards(self) -> None:
+        for name in self.sums:  # no derivative needs their values
+            del self.changes[name]
+        super()._forwards()
+
+
+class StiffAdjoint(_LandingGradient, AdaptiveLanding):
+    """Through RODAS's steps, their linear solves included. It serves a system with no stops too."""
+
+    def _step_back(self) -> dict[Expr, Expr]:
+        new, _ = rodas(self.system, self.y, STEP)
+        return self._carried_back(pull_back(new, list(map(_slope, self.y)), [*self.states, *self.sources]))

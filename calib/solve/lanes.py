@@ -1,29 +1,30 @@
 """Solves one system for many parameter sets at once."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from calib.errors import InputError
-from calib.solve.adjoint import Adjoint, LandingAdjoint, Taping
+from calib.models.expr import symbol, walk
+from calib.solve.adjoint import Adjoint, LandingAdjoint, StiffAdjoint, Taping
 from calib.solve.compiler import natural_lanes
 from calib.solve.kernel import KERNELS
 from calib.solve.landing import AdaptiveLanding, FixedLanding
 from calib.solve.llvm_ir import Function, address
 from calib.solve.steady import Steady
-from calib.solve.steppers import EXPLICIT
+from calib.solve.steppers import EXPLICIT, rodas
 from calib.solve.stops import Stops, stops_of
+from calib.solve.switches import Switched
 from calib.solve.system import System, Timeline
 from calib.solve.workers import together
 
 # In units of Solver.work.
 _WORTH_A_THREAD = 60_000
 _LONGEST_TAPE = 500_000  # 4 MB for each lane
-_FEW_STATES = (
-    8  # up to here two vectors at once are faster than one; beyond, they no longer fit the registers
-)
+_LARGEST_STIFF_STEP = 20_000  # operations, about 7 patches; a larger one's adjoint is too slow to compile
+_FEW_STATES = 8  # up to here two vectors at once are faster than one; beyond, they overflow the registers
 _WORTH_A_NARROW_KERNEL = 500  # small calls, which by then have wasted about as long as compiling it takes
 # The loosest tolerance for finding a steady state, and the one that goes with fixed steps.
 _ROUGH_SETTLING, _SETTLING = 1e-6, 1e-9
@@ -72,7 +73,7 @@ class Solver:
         self._steady = Steady(system, timeline) if system.before or timeline.rests else None
         self._parts: dict[tuple[int, int], Solver] = {}
         self._kernels: dict[tuple[str, int, float | None], Function] = {}
-        self._adjoints: dict[tuple[str, int, tuple[int, ...]], Function] = {}
+        self._adjoints: dict[tuple[str, int, tuple[int, ...], float | None], Function] = {}
         self._tapings: dict[tuple[str, int], Function] = {}
         self._tape: _Tape | None = None
         self._small_calls = 0
@@ -93,7 +94,7 @@ class Solver:
                 lambda system, timeline, sets: self._part(system, timeline)(sets, scheme, threads),
                 lambda system, timeline, sets: self._part(system, timeline)(sets, settling, threads),
             )
-        if scheme.taped and not self.stops:
+        if scheme.taped and scheme.method in EXPLICIT and not self.stops:
             self._tape = tape = self._taped(
                 _packed(parameters, self._lanes(len(parameters))), scheme, threads
             )
@@ -108,7 +109,9 @@ class Solver:
         return _unpacked(out, len(parameters))
 
     def can_pull_back(self, scheme: Scheme) -> bool:
-        return scheme.method in EXPLICIT and not self._steady and self.work(scheme) <= _LONGEST_TAPE
+        if self._steady or self.work(scheme) > _LONGEST_TAPE:
+            return False
+        return scheme.method in EXPLICIT or (scheme.method == "rodas" and self._stiff_stops is not None)
 
     def pull_back(
         self,
@@ -124,16 +127,17 @@ class Solver:
         """
         lanes = self._lanes(len(parameters))
         packed, weights = _packed(parameters, lanes), _packed(weights, lanes)
-        if (key := (scheme.method, lanes, free)) not in self._adjoints:
-            self._adjoints[key] = _adjoint(self.stops or self.system, *key)
+        stops = self._stiff_stops if scheme.method == "rodas" else self.stops
+        if (key := (scheme.method, lanes, free, scheme.depth)) not in self._adjoints:
+            self._adjoints[key] = _adjoint(stops or self.system, *key)
         kernel = self._adjoints[key]
-        if not self.stops:
+        if not stops:
             last, out = self._tape, np.zeros(packed.shape)
             if not (last and last.scheme == scheme and np.array_equal(last.packed, packed)):
                 last = self._taped(packed, scheme, threads)
             self._run(kernel, scheme, threads, packed, out, weights, last.states)
             return _unpacked(out, len(parameters))
-        steps, entries = int(self._steps(scheme).sum()), 2 + len(LandingAdjoint.kept_of(self.stops))
+        steps, entries = int(self._steps(scheme).sum()), 2 + len(LandingAdjoint.kept_of(stops))
         while True:
             room, needed = np.array([steps + self._spare_rows], np.int64), np.zeros(1, np.int64)
             out, tape = np.zeros(packed.shape), np.empty((len(packed), room[0], entries, lanes))
@@ -159,6 +163,14 @@ class Solver:
             except InputError:
                 self._refused.add(method)
         return method not in self._refused
+
+    @cached_property
+    def _stiff_stops(self) -> Stops | None:
+        """What the stiff solver's adjoint lands on, though it be only the segments' ends. None if it is too large."""
+        stops = self.stops or Stops(Switched(self.system, self.timeline.held(self.system.tracks)))
+        system = stops.system
+        y = [*map(symbol, system.states), *system.sums]
+        return stops if len(walk(rodas(system, y, symbol("@h"))[0])) <= _LARGEST_STIFF_STEP else None
 
     def _room_for_answers(self, packed: np.ndarray) -> np.ndarray:
         outputs = len(self.system.values) + len(self.system.sums)
@@ -225,10 +237,14 @@ def _taping(system: System, method: str, lanes: int) -> Function:
 
 
 @lru_cache(maxsize=64)
-def _adjoint(system: System | Stops, method: str, lanes: int, free: tuple[int, ...]) -> Function:
+def _adjoint(
+    system: System | Stops, method: str, lanes: int, free: tuple[int, ...], depth: float | None
+) -> Function:
     if isinstance(system, System):
         return Adjoint(system, method, lanes, free).compiled()
-    return LandingAdjoint(system, method, lanes, free).compiled()
+    return (StiffAdjoint if method == "rodas" else LandingAdjoint)(
+        system, method, lanes, free, depth
+    ).compiled()
 
 
 def _packed(rows: np.ndarray, lanes: int) -> np.ndarray:

@@ -35,6 +35,30 @@ def test_the_adjoint_gives_a_closed_forms_gradient(threads):
     np.testing.assert_allclose(found.T, expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("depth", [None, 1e-100])
+def test_the_stiff_solvers_adjoint_gives_a_closed_forms_gradient(depth):
+    """A leaves at a rate that is a million times B's, so no fixed step could follow both."""
+    tables = {
+        "parameters": {"fast": 1, "slow": 1, "a": 1},
+        "initial": {"A": "a"},
+        "equations": {"A": "-fast * A", "y": "fast * A - slow * y"},
+    }
+    rng, times = np.random.default_rng(0), np.r_[1e-6, np.linspace(0.5, 3, 6)]
+    run = problem(tables, times, times, dict.fromkeys(["fast", "slow", "a"], Free())).runs.members[0]
+    values, weights = rng.uniform(0.5, 2, (11, 3)) * [1e6, 1, 1], rng.normal(size=(11, 7))
+
+    def bateman(values):
+        fast, slow, a = values.T[..., None]
+        return (weights * a * fast / (fast - slow) * (np.exp(-slow * times) - np.exp(-fast * times))).sum(
+            axis=1
+        )
+
+    by_logs = [bateman(values * (1 + 1e-20j * one)).imag / 1e-20 for one in np.eye(3)]
+    scheme = Scheme("rodas", tolerance=1e-8, depth=depth)
+    assert run.solver.can_pull_back(scheme)
+    np.testing.assert_allclose((run.pull_back(values, scheme, [weights]) * values).T, by_logs, atol=1e-6)
+
+
 def test_a_tape_serves_only_the_values_that_wrote_it():
     times, scheme = np.linspace(0, 3, 7), Scheme("rk4", 0.001, taped=True)
     run = problem(DECAY, times, times, {"a": Free(), "r": Free()}).runs.members[0]
@@ -89,6 +113,17 @@ def test_a_posteriors_gradient_is_that_of_its_cost(method):
     assert np.isfinite(cost).all()
     np.testing.assert_allclose(cost, density.cost(x))
     np.testing.assert_allclose(gradient, differences(density, x), rtol=1e-3, atol=1e-3)
+
+
+def test_a_stiff_posteriors_gradient_is_that_of_its_cost_on_a_fixed_step():
+    fit = every_kind_of_observation()
+    stiff, fixed = (
+        LogPosterior(fit, Unbounded(fit.unknowns), scheme)
+        for scheme in (Scheme("rodas", tolerance=1e-8), Scheme("rk4", 0.1))
+    )
+    x = stiff.draw(np.random.default_rng(0), 5)
+    assert fit.runs.can_pull_back(stiff.scheme)
+    np.testing.assert_allclose(stiff.gradient(x)[1], differences(fixed, x), rtol=1e-3, atol=1e-3)
 
 
 def test_an_infinite_slope_along_the_way_does_not_spoil_the_gradient():
