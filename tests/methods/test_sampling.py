@@ -11,6 +11,7 @@ from scipy import stats
 
 import calib
 from calib import Free
+from calib.methods.ensemble import Ensemble
 from calib.methods.transport import Transport
 
 SAMPLERS = ["emcee", "hmc"]
@@ -80,6 +81,38 @@ def test_least_squares_gives_students_t_for_a_mean():
     assert stats.kstest(draws(result)["a"], stats.t(7, y.mean(), stats.sem(y)).cdf).statistic < 0.03
     band = stats.t(7, y.mean(), y.std(ddof=1) * np.sqrt(1 + 1 / 8)).interval(0.9)
     assert list(result.fitted[["lower", "upper"]].mean()) == pytest.approx(band, abs=0.08)
+
+
+class Skewed:
+    """The logs of two independent gammas, of shapes 3 and 8. A bend moves the second by the square of the first."""
+
+    def __init__(self, bend):
+        self.bend = bend
+
+    def straight(self, x):
+        return x - self.bend * x[..., :1] ** 2 * [0, 1]
+
+    def cost(self, x):
+        return (np.exp(self.straight(x)) - [3, 8] * self.straight(x)).sum(axis=1)
+
+
+@pytest.mark.parametrize(("bend", "leaping"), [(0, True), (5, False)])
+def test_an_ensemble_leaps_only_where_that_pays_and_draws_exactly(bend, leaping):
+    rng, density = np.random.default_rng(0), Skewed(bend)
+    points = np.log(rng.gamma([3, 8], size=(100, 10, 2)))
+    state = Ensemble.start(2 * points - density.straight(points), np.eye(2))
+    for stage in range(2):
+        state = Ensemble.warm(density, state, stage, 60, rng, lambda: False)
+    assert state["leaping"] == leaping
+    x = density.straight(
+        np.array([later["walkers"] for later, _ in Ensemble.sample(density, state, 100, rng)])
+    )
+    for n, shape in enumerate((3, 8)):
+        assert stats.kstest(x[..., n].ravel(), stats.loggamma(shape).cdf).statistic < (
+            0.01 if leaping else 0.03
+        )
+    if leaping:
+        assert np.corrcoef(x[1:, ..., 0].ravel(), x[:-1, ..., 0].ravel())[0, 1] < 0.25
 
 
 def test_a_transport_finds_a_normals_covariance_from_chains_that_have_hardly_moved():
