@@ -166,14 +166,20 @@ def _choose_terms(
     )
     start = left = linear[target, target] - linear[target, others] @ solved[:, 0]
     full = cross[target] - cross[others].T @ solved[:, 0]
-    gram = gram - cross[others].T @ solved[:, 1:]
+    cross, solved = cross[others], solved[:, 1:]
+
+    def curved(terms: int | list[int]) -> np.ndarray:
+        """These terms' rows of `gram`, less what a straight line explains. Only a few are ever needed."""
+        return gram[terms] - cross.T[terms] @ solved
+
     usable = ~(factors == target).any(axis=1)
-    overlap, norms, chosen, rows = full.copy(), np.diag(gram).copy(), [], np.zeros((0, len(gram)))
+    norms = np.diag(gram) - (cross * solved).sum(axis=0)
+    overlap, least, chosen, rows = full, 1e-6 * norms, [], np.zeros((0, len(gram)))
     for _ in range(_MOST_TERMS):
-        gains = np.where(usable & (norms > 1e-6 * np.diag(gram)), overlap**2 / (np.abs(norms) + 1e-300), 0)
+        gains = np.where(usable & (norms > least), overlap**2 / (np.abs(norms) + 1e-300), 0)
         if not gains[best := int(np.argmax(gains))] > _WORTH_A_TERM * left > 0:
             break
-        row = (gram[best] - rows[:, best] @ rows) / np.sqrt(norms[best])
+        row = (curved(best) - rows[:, best] @ rows) / np.sqrt(norms[best])
         overlap, norms, left = (
             overlap - row * overlap[best] / np.sqrt(norms[best]),
             norms - row**2,
@@ -182,4 +188,4 @@ def _choose_terms(
         chosen.append(best)
         rows = np.vstack([rows, row])
     kept = left / start if chosen else 1.0
-    return kept, target, chosen, np.linalg.solve(gram[chosen][:, chosen], full[chosen])
+    return kept, target, chosen, np.linalg.solve(curved(chosen)[:, chosen], full[chosen])
