@@ -10,7 +10,7 @@ from calib.errors import InputError, listing
 from calib.messages import Message
 from calib.models.disease_free import DiseaseFree, disease_free
 from calib.models.expr import Expr, evaluator
-from calib.models.steady import Cases, Matrix, solve, stacked, subset
+from calib.models.steady import Cases, Matrix, stacked, subset
 from calib.models.structure import Structure
 from calib.models.transmission import Rates
 
@@ -118,11 +118,11 @@ def person_to_person(model: Structure, found: NextGeneration) -> PersonToPerson:
         return PersonToPerson(found.value, Message("r0-direct"))
     matrix = found.matrix.reshape(-1, len(vector), len(vector))
     (direct, from_vectors), (to_vectors, among_vectors) = (
-        [matrix[:, rows][:, :, columns] for columns in (~vector, vector)] for rows in (~vector, vector)
+        [_block(matrix, rows, columns) for columns in (~vector, vector)] for rows in (~vector, vector)
     )
     with np.errstate(all="ignore"):
-        infected_vectors = solve(np.eye(vector.sum()) - among_vectors, to_vectors)
-        value = _radius(direct + from_vectors @ infected_vectors)
+        infected_vectors = _eliminated(np.eye(vector.sum()) - among_vectors, to_vectors)
+        value = _radius(direct + _product(from_vectors, infected_vectors))
         value[_radius(among_vectors) >= 1] = np.inf  # the vectors keep it up among themselves
     value = np.where(np.isnan(found.value), np.nan, value.reshape(np.shape(found.value)))
     return PersonToPerson(value[()], Message("r0-through-vectors"))
@@ -194,13 +194,42 @@ def _generation(model: Structure, values: Cases, count: int) -> NextGeneration:
     # States that infect nobody, even later, need no way out: a count of the chronically ill, for example.
     matter = sorted(_leading_to_infection(model))
     entries = np.eye(len(names))[np.ix_(matter, entered)]
-    stays = solve(V[:, matter][:, :, matter], np.broadcast_to(entries, (count, *entries.shape)))
-    matrix = F[:, entered][:, :, matter] @ stays
+    stays = _eliminated(_block(V, matter, matter), np.broadcast_to(entries, (count, *entries.shape)))
+    matrix = _product(_block(F, entered, matter), stays)
     value = _radius(matrix)
     longest = np.abs(stays).max(axis=(1, 2), initial=0)
     value[stays.min(axis=(1, 2), initial=0) < -ROUNDING * longest] = np.nan
     state = dict(zip(model.states, stacked([values[name] for name in model.states], count).T, strict=True))
     return NextGeneration(value, matrix, [names[n] for n in entered], F, V, list(names), state)
+
+
+# The cases are many and their matrices small. So these three keep each entry's cases together, as `_filled` does, and
+# work entry by entry, which is ten times as fast as LAPACK's one case at a time.
+
+
+def _block(matrices: np.ndarray, rows: Any, columns: Any) -> np.ndarray:
+    return matrices.transpose(1, 2, 0)[np.ix_(rows, columns)].transpose(2, 0, 1)
+
+
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.einsum("cij,cjk->ikc", left, right, order="C").transpose(2, 0, 1)
+
+
+def _eliminated(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solves matrices @ x = right, with NaN for a singular case.
+
+    No pivoting is needed, since a matrix of outflows less inflows, such as V, is an M-matrix.
+    """
+    a, x = (np.array(part.transpose(1, 2, 0), order="C") for part in (matrices, right))
+    for n, pivot in enumerate(a):
+        x[n] /= pivot[n]
+        pivot /= pivot[n].copy()
+        for row in np.flatnonzero(a[:, n].any(axis=1)):
+            if row != n:
+                x[row] -= a[row, n] * x[n]
+                a[row] -= a[row, n] * pivot
+    x[..., ~np.isfinite(x).all(axis=(0, 1))] = np.nan
+    return x.transpose(2, 0, 1)
 
 
 def _leading_to_infection(model: Structure) -> set[int]:
