@@ -67,10 +67,10 @@ def diagnose(draws: np.ndarray, divergent: np.ndarray) -> Diagnostics:
             *(az.ess(data, method="quantile", prob=p) for p in (0.05, 0.95)),
         ]
     ess = np.min([size["x"].to_numpy() for size in sizes], axis=0)
-    return Diagnostics(r_hat, ess, float(divergent.mean()), _modes(draws))
+    return Diagnostics(r_hat, ess, float(divergent.mean()), modes_of(draws))
 
 
-def _modes(draws: np.ndarray) -> np.ndarray:
+def modes_of(draws: np.ndarray) -> np.ndarray:
     """Two chains are in different modes when, in some coordinate, neither came near the other."""
     low, high = np.quantile(draws, [0.01, 0.99], axis=1)
     # Ranges are widened by a quarter, or a slow chain would pass for one in a mode of its own.

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from calib.errors import InputError, suggest
-from calib.methods.diagnostics import MOST_R_HAT, diagnose
+from calib.methods.diagnostics import MOST_R_HAT, diagnose, modes_of
 from calib.methods.ensemble import Ensemble
 from calib.methods.hmc import Hamiltonian
 from calib.methods.target import Candidates, Density, Progress, State, Target
@@ -31,6 +31,7 @@ _ENOUGH, _PLENTY, _SMALL, _CHEAP_DRAWS = 600, 2000, 10, 1000
 # Iterations of warm-up, beyond the sampler's own. Each coordinate adds a row to what must be learnt.
 _WARMUP_EACH, _LEAST_WARMUP = 8, 30
 _ANCHORS = 32  # the chains' latest places, on which the solver's step is chosen
+_SUSPECTS = 4  # coordinates whose chains differ most are checked first, since one failure spares the rest
 _WARMUP_SHOWN = 0.4  # of the progress bar
 # Finding the modes, in units of log density.
 _NEAR_BEST, _BARRIER = 20, 3  # a worse optimum cannot hold any mass; a lower rise does not keep chains apart
@@ -152,19 +153,33 @@ def _reason_to_stop(state: State, options: McmcOptions, spent: str | None, progr
     blocks = done // _BLOCK
     # Checks grow rarer as they grow dearer.
     if out_of or (blocks >= 4 and blocks % (1 + blocks // 12) == 0):
-        found = diagnose(state["draws"], state["divergent"])
-        r_hat, ess = np.max(found.r_hat), np.min(found.ess)
+        enough = options.enough(state["x"].shape[1], done)
+        r_hat, ess = _worst_mixing(state, enough)
+        share = min(1, np.nan_to_num(ess) / enough)
         progress(
             f"sampling: R-hat {r_hat:.3f}, effective size {ess:.0f}",
-            _WARMUP_SHOWN
-            + (1 - _WARMUP_SHOWN) * min(1, np.nan_to_num(ess) / options.enough(state["x"].shape[1], done)),
+            _WARMUP_SHOWN + (1 - _WARMUP_SHOWN) * share,
         )
         # More draws do not cure divergences, so they do not keep the run going.
-        if r_hat <= MOST_R_HAT and ess >= options.enough(state["x"].shape[1], done):
+        if r_hat <= MOST_R_HAT and ess >= enough:
             return "mixed"
-        if found.mode.max() > 0 and not out_of:
+        if not out_of and modes_of(state["draws"]).max() > 0:
             return "modes"
     return out_of
+
+
+@np.errstate(all="ignore")
+def _worst_mixing(state: State, enough: int) -> tuple[float, float]:
+    """The largest R-hat and the least effective size; or those of a few coordinates, if they already fall short."""
+    draws = state["draws"]
+    apart = draws.mean(axis=1).var(axis=0) / draws.var(axis=(0, 1))
+    r_hat, ess = 0.0, np.inf
+    for columns in filter(len, np.split(np.argsort(-apart), [_SUSPECTS])):
+        found = diagnose(draws[..., columns], state["divergent"])
+        r_hat, ess = np.max(found.r_hat, initial=r_hat), np.min(found.ess, initial=ess)
+        if not (r_hat <= MOST_R_HAT and ess >= enough):
+            break
+    return r_hat, ess
 
 
 def distinct_modes(density: Target, found: Candidates) -> list[Mode]:
