@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from threadpoolctl import threadpool_limits
 
 from calib.inference.check import choose_scheme
 from calib.inference.identifiability import Identifiability, identify, short_names
@@ -50,6 +51,12 @@ class Draws:
 
 def draws_around(optimum: Optimum, count: int, rng: np.random.Generator) -> Draws:
     """For a large problem, only the first hundred or so are different."""
+    # On these small matrices BLAS's own threads are many times slower than one, and can change the rounding.
+    with threadpool_limits(1):
+        return _draws_around(optimum, count, rng)
+
+
+def _draws_around(optimum: Optimum, count: int, rng: np.random.Generator) -> Draws:
     problem = optimum.objective.problem
     if not problem.unknowns or not count:
         return Draws(np.empty((count, len(problem.unknowns))), count, [], [])

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from cases import LINE, problem, sir_infections, timed
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import calib
 from calib.inference.approximation import draws_around
+from calib.inference.identifiability import identify
 from calib.inference.optimum import optimum_at
 
 CASES = Path(__file__).parent / "cases"
@@ -89,6 +91,20 @@ def test_draws_stay_on_a_curved_ridge_so_the_total_has_poissons_interval():
         exact, abs=0.15 * np.ptp(exact)
     )
     assert drawn.values[:, fit.names.index("rho")].std() > 0.04  # they still spread along it
+
+
+def test_draws_use_one_thread_of_blas_whoever_asks_for_them(monkeypatch):
+    threads = set()
+
+    def watched(optimum):
+        threads.update(library["num_threads"] for library in threadpool_info())
+        return identify(optimum)
+
+    result = calib.fit(problem(LINE, [1, 2, 3, 4], [1, 3, 2, 5], {"a": {"start": 1}, "b": 0}), "lm")
+    monkeypatch.setattr("calib.inference.approximation.identify", watched)
+    with threadpool_limits(2):
+        result.draws(10)
+    assert threads == {1}
 
 
 def test_draws_that_cannot_follow_the_approximation_call_for_mcmc():
