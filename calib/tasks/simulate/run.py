@@ -103,9 +103,13 @@ def _numbers(
     batch = max(1, _HELD_NUMBERS // (shape[1] * len(model.states) ** 2))
     for rows in (slice(1), *(slice(first, first + batch) for first in range(1, shape[0], batch))):
         part = {name: value[rows] if np.ndim(value) == 2 else value for name, value in known.items()}
-        for name, found in ((R0, basic(model, part, at)), (EFFECTIVE, effective(model, part))):
+        leading = rows.start is None
+        for name, found in (
+            (R0, basic(model, part, at, growth=leading)),
+            (EFFECTIVE, effective(model, part)),
+        ):
             numbers[name][rows] = found.value
-            if rows.start is None:
+            if leading:
                 said += [warning for warning in found.warnings if warning not in said]
     return numbers, said
 
