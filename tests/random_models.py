@@ -16,6 +16,7 @@ from calib.inference.optimum import FINE
 from calib.solve import Scheme
 
 UNTIL = 84.0
+STIFF = Scheme("rodas", tolerance=1e-9)
 TIMES = np.arange(0, UNTIL + 1, 7)
 STATES = "S", "E", "I", "R", "V"
 TURNS = np.arange(-3, 40)
@@ -286,7 +287,7 @@ def judge(seed):
     if not checked or checked.worst > ALLOWED:
         return Verdict("warned" if checked else "refused", r0=r0, detail=f"{scheme} {checked}")
     peaks = [np.abs(curve).max() + 1e-12 * case.values["N"] for curve in exact]
-    for solver in (scheme, Scheme("rodas", tolerance=1e-9)):
+    for solver in (scheme, STIFF):
         found = zip(fit.predict(x, solver), exact, peaks, strict=True)
         if not (error := np.max([np.abs(a[0] - b).max() / peak for a, b, peak in found])) <= ALLOWED:
             return Verdict("wrong", r0=r0, detail=f"{solver} is off by {error:.1e}")
@@ -309,10 +310,9 @@ def _judge_gradient(case, fit, scheme, peaks):
     found = {
         "differences": slope(*zip(*fit.predict(np.array([x + move, x - move]), scheme), strict=True)).sum()
     }
-    if fit.runs.can_pull_back(scheme):
-        found["adjoint"] = (
-            fit.runs.members[0].pull_back(x[None], scheme, [w[None] for w in weights])[0] @ move
-        )
+    for solver in filter(fit.runs.can_pull_back, (scheme, STIFF)):
+        gradient = fit.runs.members[0].pull_back(x[None], solver, [w[None] for w in weights])
+        found[f"the adjoint of {solver}"] = gradient[0] @ move
     wrong = {
         way: got
         for way, got in found.items()
