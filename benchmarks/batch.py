@@ -33,12 +33,13 @@ class Run:
     statuses: Counter
 
 
-def measure(data: Path, places: list[str], workers: int, scratch: Path) -> Run:
+def measure(data: Path, places: list[str], workers: int, scratch: Path, checkout: Path = ROOT) -> Run:
     folder = Path(tempfile.mkdtemp(dir=scratch))
     command = [sys.executable, "-m", "calib", "batch", "goias", "--set", f"data.cases.file={data}"]
     command += ["--out", str(folder / "out"), "--workers", str(workers), "--places", *places]
     began, memory, cpu = time.perf_counter(), [], {}
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | {"CALIB_CACHE": str(folder)})
+    environment = os.environ | {"CALIB_CACHE": str(folder), "PYTHONPATH": str(checkout.resolve())}
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, env=environment, cwd=folder)
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
@@ -64,6 +65,7 @@ def main() -> None:
     parser.add_argument(
         "--scaling", type=int, default=120, help="how many the two runs of the ratio fit; 0 skips it"
     )
+    parser.add_argument("--released", type=Path, help="a checkout of a release, to time on those places too")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch, data = Path(name), Path(name) / "brazil.csv"
@@ -96,6 +98,9 @@ def main() -> None:
             print(
                 f"{len(chosen)} places: one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times as fast"
             )
+            if arguments.released:
+                then = measure(data, chosen, 2, scratch, arguments.released).seconds
+                print(f"The release, with two workers: {then:.0f} s. This is {then / two:.2f} times as fast.")
 
 
 if __name__ == "__main__":
