@@ -20,7 +20,7 @@ from calib.inference.marginal import flat_precision
 from calib.inference.objective import Objective
 from calib.inference.optimum import Optimum
 from calib.messages import Message
-from calib.methods.jacobian import Block, Jacobian
+from calib.methods.jacobian import Block, Jacobian, tamed
 
 _TOLERANCE = 1e-5  # the solver's error, as a share of the peak: far below any noise
 _FOR_SLOPES = 1e-2  # and for the slopes that only point the way back to the ridge
@@ -224,7 +224,7 @@ class _Ridge:
             step = 1e-6 * np.abs(mean) + 1e-12 * self.objective.likelihood.sizes[n]
             weight = (self._scale(n, mean + step) - curves[-1]) / step
             columns = self.objective.acting[self.objective.part_of[n]][1]
-            rows = np.clip(np.nan_to_num(slope * weight[:, None]), -1e50, 1e50)
+            rows = tamed(slope * weight[:, None])
             blocks.append(Block(columns, slice(first, first := first + mean.shape[1]), rows))
         return np.hstack(curves), Jacobian(blocks, (len(means[0]), len(self.x), first))
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from calib.methods.jacobian import Jacobian
+from calib.methods.jacobian import Jacobian, tamed
 from calib.methods.target import Candidates, Target
 
 clock = monotonic  # what deadlines are read on; a benchmark on a busy machine may count CPU time instead
@@ -30,7 +30,6 @@ _WORTH_MOVING = FLAT / 100  # a coordinate that promises less stays out of the j
 _EXTRAPOLATIONS = 2.0 ** np.arange(10)  # multiples of the way just come, to cross a long valley
 _TIE = 1e-7  # of log-likelihood: a move that gains less is the solver's noise
 _TINY = 1e-300  # keeps a division finite
-_SQUARABLE = 1e50  # sums and products of squares of this still fit a float
 _RIDGE = 1e-13  # of the diagonal: keeps it regular where the damping is lost in rounding
 
 
@@ -158,7 +157,7 @@ def _try(
     """The best point found for each damping, and its cost."""
     span = target.span(x)
     scale, faint = _scales(target, x, residuals, jacobian, free, damping_rule.magnify)
-    jacobian = jacobian.scaled(span * scale, _tamed)
+    jacobian = jacobian.scaled(span * scale, tamed)
     roots = _inverse_roots(jacobian.curvature(), dampings)
 
     x, span, scale, faint, residuals = (part[:, None] for part in (x, span, scale, faint, residuals))
@@ -166,7 +165,7 @@ def _try(
     move, restraint = np.zeros(best.shape), dampings[..., None] * np.where(scale > 0, 1 / scale, 0)
     for _ in range(damping_rule.corrections):
         pull = jacobian.gradient(residuals) + restraint * move
-        step = _tamed((roots @ (pull[..., None, :] @ roots).swapaxes(2, 3))[..., 0] * scale)
+        step = tamed((roots @ (pull[..., None, :] @ roots).swapaxes(2, 3))[..., 0] * scale)
         move -= step / np.maximum(1, np.abs(step * ~faint).max(axis=2, keepdims=True) / _LONGEST_STEP)
         move = np.where(faint, np.where(move > 0, np.log1p(move), np.maximum(move, -_LONGEST_STEP)), move)
         trials = np.clip(x + move * span, target.lower, target.upper)
@@ -199,15 +198,6 @@ def _scales(
     room = np.where(slope > 0, x - target.lower, target.upper - x) / span
     scale = np.sqrt(np.minimum(room, 1)) * np.where(faint, _FAINT / effect, 1)
     return np.where(free & np.isfinite(slope), scale, 0.0), faint
-
-
-def _tamed(array: np.ndarray) -> np.ndarray:
-    """With no NaN, and nothing too large to square. The test is far cheaper than the cure."""
-    return (
-        array
-        if np.vdot(array, array) < _SQUARABLE**2
-        else np.clip(np.nan_to_num(array), -_SQUARABLE, _SQUARABLE)
-    )
 
 
 def _inverse_roots(curvatures: np.ndarray, dampings: np.ndarray) -> np.ndarray:

@@ -8,6 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+_SQUARABLE = 1e50  # sums and products of squares of this still fit a float
+
+
+def tamed(array: np.ndarray) -> np.ndarray:
+    """With no NaN, and nothing too large to square. The test is far cheaper than the cure."""
+    return (
+        array
+        if np.vdot(array, array) < _SQUARABLE**2
+        else np.clip(np.nan_to_num(array), -_SQUARABLE, _SQUARABLE)
+    )
+
 
 class Block(NamedTuple):
     """The `slopes` of some rows in some coordinates, as (point, coordinate, row). No row is in two blocks."""
