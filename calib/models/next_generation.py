@@ -204,7 +204,7 @@ def _generation(model: Structure, values: Cases, count: int) -> NextGeneration:
 
 
 # The cases are many and their matrices small. So these three keep each entry's cases together, as `_filled` does, and
-# work entry by entry, which is ten times as fast as LAPACK's one case at a time.
+# work entry by entry, which is several times as fast as LAPACK's one case at a time.
 
 
 def _block(matrices: np.ndarray, rows: Any, columns: Any) -> np.ndarray:
