@@ -267,7 +267,7 @@ def _about_loose(record: FitRecord) -> str:
             + " "
             + tr(
                 "Such a value is mostly its prior: do not quote it as a finding. "
-                "Other data, such as a serosurvey, may settle it."
+                "Other kinds of data may settle it."
             )
         )
     return (

@@ -117,6 +117,8 @@ def test_a_survey_informs_the_reporting_factor_and_is_not_asked_for_again(survey
     small, large = surveyed(10), surveyed(100000)
     assert small.record.underreporting["cases"].evidence == "prior"
     assert "even with positive" in small.reporting[0] and "serosurvey" not in str(small.summary)
+    for shown in (repr(small), small.files(figures=False)["report.html"].decode()):
+        assert "Not identifiable" in shown and "serosurvey" not in shown
     assert large.record.underreporting["cases"].evidence == "data"
     assert [one.widens for one in (fit.record.sensitivity.conclusions[0] for fit in (small, large))] == [
         True,
