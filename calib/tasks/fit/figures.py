@@ -58,23 +58,33 @@ def draw_fit(
     draw_data(axis, x, y, signs, (3.2 if len(x) < 150 else 2) * size)
 
 
+def _drawn(fit: Fitted) -> tuple[Any, Any, Any, Any]:
+    """The data, the curve and both bands. Positives are drawn in per cent, since surveys differ in size."""
+    factor = 100 / fit.argument if fit.observed.noise.of_a_share else 1
+    predictive, credible = (
+        None if band is None else band * factor for band in (fit.predictive, fit.credible)
+    )
+    return fit.y * factor, fit.curve * factor, predictive, credible
+
+
+def _unit(fit: Fitted) -> str:
+    return " (%)" if fit.observed.noise.of_a_share else ""
+
+
+def _label(fit: Fitted) -> str:
+    return series_label(fit.observed.series, fit.observed.summed) + _unit(fit)
+
+
 def fit_figure(fits: Sequence[Fitted], unit: str | None, height: float = 2.6, width: float = WIDTH) -> Figure:
     """One series above another."""
     page, axes = panels(len(fits), height=height, width=width)
     for axis, fit in zip(axes, fits, strict=True):
         series = fit.observed.series
         draw_fit(
-            axis,
-            middles(series),
-            fit.y,
-            fit.curve,
-            fit.predictive,
-            fit.credible,
-            0.75 if width == PHONE else 1,
-            series.censored,
+            axis, middles(series), *_drawn(fit), size=0.75 if width == PHONE else 1, signs=series.censored
         )
         mark_events(axis, [(one.name, one.when) for one in fit.events], middles(series))
-        axis.set_ylabel(series_label(series, fit.observed.summed))
+        axis.set_ylabel(_label(fit))
         time_axis(axis, middles(series), unit, ticks=6 if width == PHONE else 10)
         mark_steady_state(axis, series.end)
     legend_above(axes[0], columns=2 if width == PHONE else 4)
@@ -94,20 +104,11 @@ def experiments_figure(
     letters = int(12 * width / min(columns, len(fits)))  # what a title can hold
     for n, (axis, fit) in enumerate(zip(axes, fits, strict=True)):
         x = middles(fit.observed.series)
-        draw_fit(
-            axis,
-            x,
-            fit.y,
-            fit.curve,
-            fit.predictive,
-            fit.credible,
-            size=0.6,
-            signs=fit.observed.series.censored,
-        )
+        draw_fit(axis, x, *_drawn(fit), size=0.6, signs=fit.observed.series.censored)
         mark_events(axis, [(one.name, one.when) for one in fit.events], x)
         title = shortened(fit.observed.experiment, letters)
         if mixed:
-            title = f"{shortened(fit.observed.series.name, letters + 9)}\n{title}"
+            title = f"{shortened(fit.observed.series.name, letters + 9)}{_unit(fit)}\n{title}"
         axis.set_title(title, size=7.5 if mixed else 8.5)
         if fit.tss > 0:
             axis.set_ylim(top=axis.get_ylim()[1] + 0.15 * np.ptp(axis.get_ylim()))  # room for it
@@ -116,7 +117,7 @@ def experiments_figure(
         small_panel(axis, x, unit, labelled=n >= len(fits) - columns)
         mark_steady_state(axis, fit.observed.series.end)
     if not mixed:
-        page.supylabel(series_label(fits[0].observed.series, fits[0].observed.summed), size=9.5)
+        page.supylabel(_label(fits[0]), size=9.5)
     return page
 
 

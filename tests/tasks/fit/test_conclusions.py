@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 import calib
 from calib.inference.approximation import Draws
 from calib.inference.optimum import optimum_at
+from calib.inference.quality import fitted_series
 from calib.messages import Message
 from calib.tasks.fit.closeness import closeness, seasonal_r2
 from calib.tasks.fit.contributions import widening, without_drift
+from calib.tasks.fit.figures import fit_figure
 from calib.tasks.fit.findings import findings, ranked_warnings, verdict
 from calib.tasks.fit.sample import Sample
 
@@ -127,6 +129,16 @@ def test_a_survey_informs_the_reporting_factor_and_is_not_asked_for_again(survey
     names = large.problem.names
     factors = widening(optimum_at(large.problem, np.array([large.values[name] for name in names])))
     assert factors["positive"][names.index("rho")] > 2 and factors["positive"][names.index("beta")] < 1.1
+
+
+def test_surveys_of_different_sizes_are_drawn_as_shares():
+    data = timed([1, 2], positive=[30, 400], tested=[100, 1000])
+    observe = {"positive": {"value": "y", "noise": "binomial(tested)"}}
+    model = calib.Model(initial={"y": 0.2}, equations={"y": 0.1})
+    fit = calib.Problem(model, data, observe)
+    (axis,) = fit_figure(fitted_series(fit, [np.array([30.0, 400])], fit.start), None).axes
+    assert axis.get_ylabel() == "positive (%)"
+    np.testing.assert_allclose([line.get_ydata() for line in axis.lines], [[30, 40], [30, 40]])
 
 
 @pytest.fixture(scope="module")
