@@ -1,5 +1,7 @@
 """Levenberg-Marquardt from one start, by lmfit (MINPACK; Moré 1978), with the Jacobian from the lanes."""
 
+from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,11 @@ _FIRST_STEP = 1.0  # in spans; MINPACK's own 100 leaps across the bounds
 _TRIALS_EACH = 40  # for each parameter; after that, the polish gets there faster
 _FAILED = 1e100  # a residual that makes MINPACK step back, and whose square is still finite
 _LOWEST_COST = 100  # for each row, how far the cost may fall below its start's
+_FIRST_CALLS = 2  # SciPy evaluates the start this often before MINPACK begins
+
+
+class _OutOfTrials(Exception):
+    """Ends the descent. At its own limit lmfit evaluates a point from memory that MINPACK has freed."""
 
 
 class LmOptions(Table):
@@ -41,13 +48,16 @@ def levenberg_marquardt(
         parameters.add(f"x{n}", value, min=low, max=high)
     floor = min(cost, 0) - first @ first - _LOWEST_COST * len(first)
 
-    best = [(cost, start[None])]  # at its limit on evaluations, lmfit returns its last trial, not its best
+    best, calls = [(cost, start[None])], count(1)
+    most_calls = _FIRST_CALLS + min(options.iterations, _TRIALS_EACH * (len(start) + 1))
 
     def point(given: Any) -> np.ndarray:
         return np.clip(np.array(list(given.valuesdict().values())) * span, target.lower, target.upper)[None]
 
     def residuals(given: Any) -> np.ndarray:
         """One more row makes the sum of squares follow the cost, whatever the likelihood."""
+        if next(calls) > most_calls:
+            raise _OutOfTrials
         (cost,), (rows,) = target.residuals(point(given))
         if not np.isfinite(cost + rows @ rows):
             return np.full(len(rows) + len(start) + 1, _FAILED)
@@ -62,7 +72,7 @@ def levenberg_marquardt(
         )
         return np.vstack([slopes, np.zeros((len(start) + 1, len(start)))])
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(_OutOfTrials):
         lmfit.minimize(
             residuals,
             parameters,
@@ -71,7 +81,7 @@ def levenberg_marquardt(
             ftol=_COST_TOLERANCE,
             xtol=_STEP_TOLERANCE,
             factor=_FIRST_STEP,
-            max_nfev=min(options.iterations, _TRIALS_EACH * (len(start) + 1)),
+            max_nfev=2 * most_calls,
         )
     return Candidates.ranked(best[0][1], np.array([best[0][0]]))
 

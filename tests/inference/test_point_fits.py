@@ -130,10 +130,25 @@ def test_a_product_is_flagged_and_the_rest_keeps_its_error():
 
 def test_the_search_finds_a_frequency_that_descent_misses():
     tables = {"parameters": {"w": 1}, "equations": {"y": "w * cos(w * t)"}}
-    fit = problem(tables, 5 * TIMES, np.sin(5 * TIMES * 3.7), {"w": Free(min=0.1, max=6)})
+    fit = problem(tables, 5 * TIMES, np.sin(5 * TIMES * 3.7), {"w": Free(start=0.5, min=0.1, max=6)})
     assert calib.fit(fit, "lm").quality["r2"] < 0.5
     for method in ("search", "anneal"):
         assert calib.fit(fit, method).values["w"] == pytest.approx(3.7)
+
+
+def test_a_descent_that_runs_out_of_trials_never_reaches_lmfits_own_limit(monkeypatch):
+    """Past that limit lmfit tries a point from freed memory, so one fit would give several answers."""
+    import lmfit
+
+    stops = []
+
+    class Abort(lmfit.minimizer.AbortFitException):
+        def __init__(self, *arguments):
+            stops.append(arguments)
+
+    monkeypatch.setattr(lmfit.minimizer, "AbortFitException", Abort)
+    fit = problem(DECAY, TIMES, TRUTH, {"a": Free(), "r": Free(start=9)})
+    assert not calib.fit(fit, "lm", lm={"iterations": 1}).converged and not stops
 
 
 def test_a_step_too_long_fails_the_check():
