@@ -69,11 +69,24 @@ def _options(
     pass
 
 
+class _Stop(KeyboardInterrupt):
+    """Python remembers a plain KeyboardInterrupt that passed through `exec`, as one does in many imports.
+
+    It then kills itself at the end, though the interrupt was handled, and our exit status is lost.
+    """
+
+
+def _stop(*_: object) -> None:
+    raise _Stop
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot take every character
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is a Ctrl-C
+    # A scheduler's stop is a Ctrl-C. A job that was told to ignore either one goes on ignoring it.
+    stops = [one for one in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(one) != signal.SIG_IGN]
+    usual = {one: signal.signal(one, _stop) for one in stops}
     gc.set_threshold(_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # nor need it look for garbage in a process that is ending
     try:
@@ -90,4 +103,5 @@ def main() -> None:
         )
         sys.exit(2)
     finally:
-        signal.signal(signal.SIGTERM, usual)
+        for one, handler in usual.items():
+            signal.signal(one, handler)

@@ -456,3 +456,20 @@ def test_the_report_opens_offline_in_a_browser(saved, tmp_path, browser):
     page.set_viewport_size({"width": 380, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()] and not trouble
+
+
+def test_an_interrupt_that_came_during_an_import_leaves_our_exit_status(tmp_path):
+    """Dataclasses and SciPy's distributions are made by `exec`, so an import is often there."""
+    (tmp_path / "stopped.py").write_text(
+        "import signal, sys\n"
+        "from calib import cli\n"
+        "def command():\n"
+        "    try:\n"
+        "        exec('signal.raise_signal(signal.SIGINT)')\n"
+        "    except KeyboardInterrupt:\n"
+        "        sys.exit(130)\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "cli.app = command\n"
+        "cli.main()\n"
+    )
+    assert subprocess.run([sys.executable, "-m", "stopped"], cwd=tmp_path).returncode == 130
