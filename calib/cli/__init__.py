@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import signal
 import sys
 from typing import Annotated
@@ -87,6 +88,9 @@ def main() -> None:
     # A scheduler's stop is a Ctrl-C. A job that was told to ignore either one goes on ignoring it.
     stops = [one for one in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(one) != signal.SIG_IGN]
     usual = {one: signal.signal(one, _stop) for one in stops}
+    if "numpy" not in sys.modules:
+        # OpenBLAS would start a thread for each core, to spin there in our way. Our matrices are too small for them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # nor need it look for garbage in a process that is ending
     try:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400  # as that paper advises
 MOST_DIVERGENT = 0.01  # of the paths; a region that is rarer than this hardly moves a 90% interval
@@ -72,6 +71,8 @@ def diagnose(draws: np.ndarray, divergent: np.ndarray) -> Diagnostics:
 
 def modes_of(draws: np.ndarray) -> np.ndarray:
     """Two chains are in different modes when, in some coordinate, neither came near the other."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and a point fit has no chains
+
     low, high = np.quantile(draws, [0.01, 0.99], axis=1)
     # Ranges are widened by a quarter, or a slow chain would pass for one in a mode of its own.
     margin = (high - low) / 4

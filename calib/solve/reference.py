@@ -10,17 +10,20 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from scipy.integrate import LSODA, odeint
 
 from calib.models.expr import TIME, Expr, evaluator, substitute, symbol, symbols
 from calib.solve import stops as rules
 from calib.solve.llvm_ir import Function, Writer
+from calib.solve.scipy_odeint import odeint
 from calib.solve.steady import Steady
 from calib.solve.stops import AHEAD, CHOSEN, CLEAR, NUDGE, WINDOW, stops_of
 from calib.solve.system import END, SEGMENT_START, System, Timeline, line_symbols
+
+if TYPE_CHECKING:
+    from scipy.integrate import LSODA
 
 TOLERANCE = 1e-11
 # Absolute tolerances, as shares of the largest initial state. An epidemic regrows from its tiniest numbers, so
@@ -320,7 +323,7 @@ class _Run:
         if not self.stops:
             for first_step in (0.0, 1e-13 * stop):
                 options = {"rtol": self.tolerance, "atol": absolute, "tcrit": [stop], "mxstep": _MOST_STEPS}
-                ys, info = odeint(self._rates, y, [begin, stop], h0=first_step, full_output=True, **options)
+                ys, info = odeint()(self._rates, y, [begin, stop], h0=first_step, full_output=True, **options)
                 # At a pole its step shrinks to nothing, and it reports success from short of the end.
                 arrived = "successful" in info["message"] and info["tcur"][0] >= stop * (1 - 1e-12)
                 if arrived and np.isfinite(ys[1]).all():
@@ -332,6 +335,7 @@ class _Run:
         self, y: np.ndarray, begin: float, stop: float, absolute: np.ndarray, first_step: float | None
     ) -> tuple[bool, float, np.ndarray]:
         """On a clock that starts at 0, where the tiny steps after a jump are not lost in rounding."""
+        from scipy.integrate import LSODA  # slow to import, and most runs need only odeint
 
         def started(time: float, y: np.ndarray, first_step: float | None) -> LSODA:
             options = {"rtol": self.tolerance, "atol": absolute, "first_step": first_step}

@@ -473,3 +473,17 @@ def test_an_interrupt_that_came_during_an_import_leaves_our_exit_status(tmp_path
         "cli.main()\n"
     )
     assert subprocess.run([sys.executable, "-m", "stopped"], cwd=tmp_path).returncode == 130
+
+
+def test_a_point_fit_leaves_the_slow_imports_alone(tmp_path):
+    """Its curve is still checked by SciPy's LSODA, which can be imported in the usual way afterwards."""
+    program = (
+        "import sys, calib\n"
+        "result = calib.fit(sys.argv[1], out=sys.argv[2])\n"
+        "assert 0 < result.solver['error'] < 1e-5\n"
+        "slow = {'scipy.integrate', 'scipy.optimize', 'scipy.sparse', 'scipy.stats', 'pandas', 'arviz'}\n"
+        "assert not slow & set(sys.modules), slow & set(sys.modules)\n"
+        "from scipy.integrate import odeint\n"
+        "assert abs(odeint(lambda y, t: -y, 1.0, [0, 1])[1, 0] - 0.3678794) < 1e-6\n"
+    )
+    subprocess.run([sys.executable, "-c", program, write_outbreak(tmp_path), tmp_path / "out"], check=True)
