@@ -299,9 +299,8 @@ class Objective:
         blocks += self._prior_blocks(x, stiffness, edges[-1])
         jacobian = Jacobian(blocks, (*x.shape, edges[-1] + pulls.shape[1]))
         if len(self.acting) == 1:  # one product of matrices is faster than several
-            jacobian = Jacobian.whole(
-                np.concatenate([_widened(block, x.shape[1]) for block in blocks], axis=2)
-            )
+            wide = [_widened(block, x.shape[1]) for block in blocks]
+            jacobian = Jacobian.whole(np.concatenate(wide, axis=2) if len(wide) > 1 else wide[0])
         return or_infinite(cost + prior), np.hstack([*residuals, pulls]), jacobian
 
     def _prior_blocks(self, x: np.ndarray, stiffness: np.ndarray, first: int) -> list[Block]:

@@ -10,10 +10,10 @@ from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from calib.methods.jacobian import Jacobian, tamed
 from calib.methods.target import Candidates, Target
+from calib.solve.roots import inverse_roots
 
 clock = monotonic  # what deadlines are read on; a benchmark on a busy machine may count CPU time instead
 
@@ -156,31 +156,36 @@ def _try(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best point found for each damping, and its cost."""
     span = target.span(x)
-    scale, faint = _scales(target, x, residuals, jacobian, free, damping_rule.magnify)
+    scale, faint = _scales(target, x, span, residuals, jacobian, free, damping_rule.magnify)
     jacobian = jacobian.scaled(span * scale, tamed)
-    roots = _inverse_roots(jacobian.curvature(), dampings)
+    curvature = jacobian.curvature()
+    ridge = _RIDGE * np.einsum("pcc->pc", curvature)
+    roots = inverse_roots(curvature, ridge[:, None] + dampings[..., None])
 
     x, span, scale, faint, residuals = (part[:, None] for part in (x, span, scale, faint, residuals))
-    best, least = np.repeat(x, dampings.shape[1], axis=1), np.full(dampings.shape, np.inf)
-    move, restraint = np.zeros(best.shape), dampings[..., None] * np.where(scale > 0, 1 / scale, 0)
+    move, restraint = np.zeros(roots.shape[:3]), dampings[..., None] * np.where(scale > 0, 1 / scale, 0)
+    best, least, any_faint = x + move, np.full(dampings.shape, np.inf), faint.any()
     for _ in range(damping_rule.corrections):
         pull = jacobian.gradient(residuals) + restraint * move
-        step = tamed((roots @ (pull[..., None, :] @ roots).swapaxes(2, 3))[..., 0] * scale)
-        move -= step / np.maximum(1, np.abs(step * ~faint).max(axis=2, keepdims=True) / _LONGEST_STEP)
-        move = np.where(faint, np.where(move > 0, np.log1p(move), np.maximum(move, -_LONGEST_STEP)), move)
-        trials = np.clip(x + move * span, target.lower, target.upper)
+        step = tamed(((roots @ pull[..., None]).swapaxes(2, 3) @ roots)[:, :, 0] * scale)
+        move -= step / np.abs(step * ~faint / _LONGEST_STEP).max(axis=2, keepdims=True, initial=1)
+        if any_faint:
+            move = np.where(faint, np.maximum(move, -_LONGEST_STEP), move)
+            np.log1p(move, out=move, where=faint & (move > 0))
+        trials = np.minimum(np.maximum(x + move * span, target.lower), target.upper)
         move = (trials - x) / span
-        move = np.where(faint & (move > 0), np.expm1(move), move)
+        if any_faint:
+            np.expm1(move, out=move, where=faint & (move > 0))
         costs, residuals = target.residuals(trials.reshape(-1, x.shape[2]))
         costs, residuals = costs.reshape(dampings.shape), residuals.reshape(*dampings.shape, -1)
-        better = costs < least
-        best[better], least[better] = trials[better], costs[better]
+        best, least = np.where((costs < least)[..., None], trials, best), np.minimum(costs, least)
     return best, least
 
 
 def _scales(
     target: Target,
     x: np.ndarray,
+    span: np.ndarray,
     residuals: np.ndarray,
     jacobian: Jacobian,
     free: np.ndarray,
@@ -191,25 +196,12 @@ def _scales(
     On a log scale a tiny parameter looks flat, and would stay tiny however much a larger one would help. Its
     effect is linear in its value, so a faint coordinate that should rise is stepped in that, with a larger unit.
     """
-    slope, span = jacobian.gradient(residuals[:, None])[:, 0], target.span(x)
-    effect = np.sqrt(jacobian.squares()) * span
-    faint = magnify & (slope < 0) & (effect > _LOST) & (effect < _FAINT)
+    slope = jacobian.gradient(residuals[:, None])[:, 0]
     # A coordinate slows as it nears the bound that it is heading for (Coleman and Li 1996).
     room = np.where(slope > 0, x - target.lower, target.upper - x) / span
-    scale = np.sqrt(np.minimum(room, 1)) * np.where(faint, _FAINT / effect, 1)
+    scale, faint = np.sqrt(np.minimum(room, 1)), np.zeros(x.shape, bool)
+    if magnify:
+        effect = np.sqrt(jacobian.squares()) * span
+        faint = (slope < 0) & (effect > _LOST) & (effect < _FAINT)
+        scale *= np.where(faint, _FAINT / effect, 1)
     return np.where(free & np.isfinite(slope), scale, 0.0), faint
-
-
-def _inverse_roots(curvatures: np.ndarray, dampings: np.ndarray) -> np.ndarray:
-    """R as (point, damping, ...), where R R' inverts the damped curvature; zero where rounding leaves none."""
-    roots = np.repeat(curvatures[:, None], dampings.shape[1], axis=1)
-    diagonal = np.einsum("...ii->...i", roots)
-    diagonal *= 1 + _RIDGE
-    diagonal += dampings[..., None]
-    # Cholesky in place, one by one, is three times as fast as NumPy's general inverse of the stack.
-    for matrix in roots.reshape(-1, *roots.shape[2:]):
-        if dpotrf(matrix.T, lower=True, overwrite_a=True)[1]:
-            matrix[:] = 0
-        else:
-            dtrtri(matrix.T, lower=True, overwrite_c=True)
-    return roots

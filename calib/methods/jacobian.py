@@ -56,8 +56,12 @@ class Jacobian:
         blocks = [block._replace(slopes=block.slopes[chosen]) for block in self.blocks]
         return Jacobian(blocks, (int(chosen.sum()), *self.shape[1:]))
 
+    @property
+    def _is_whole(self) -> bool:
+        return self.blocks[0].slopes.shape == self.shape
+
     def dense(self) -> np.ndarray:
-        if self.blocks[0].slopes.shape == self.shape:
+        if self._is_whole:
             return self.blocks[0].slopes
         whole = np.zeros(self.shape)
         for coordinates, rows, slopes in self.blocks:
@@ -84,6 +88,8 @@ class Jacobian:
 
     def gradient(self, residuals: np.ndarray) -> np.ndarray:
         """J r, from (point, trial, row) to (point, trial, coordinate)."""
+        if self._is_whole:
+            return residuals @ self.blocks[0].slopes.transpose(0, 2, 1)
         gradient = np.zeros((*residuals.shape[:2], self.shape[1]))
         for coordinates, rows, slopes in self.blocks:
             gradient[..., coordinates] += residuals[..., rows] @ slopes.transpose(0, 2, 1)
@@ -108,5 +114,5 @@ class Jacobian:
 
     def scaled(self, factors: np.ndarray, then: Callable[[np.ndarray], np.ndarray]) -> Jacobian:
         """With each coordinate's slopes times its factor, as (point, coordinate), and passed through `then`."""
-        blocks = [b._replace(slopes=then(b.slopes * factors[:, b.coordinates, None])) for b in self.blocks]
+        blocks = [Block(own, rows, then(slopes * factors[:, own, None])) for own, rows, slopes in self.blocks]
         return Jacobian(blocks, self.shape)
