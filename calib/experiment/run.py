@@ -10,6 +10,7 @@ from calib.experiment.events import Firing, dates, with_schedule
 from calib.experiment.experiment import Experiment
 from calib.models.expr import Expr, symbols, walk
 from calib.solve import Scheme, Solver, System, Timeline, Track, reference
+from calib.solve.lanes import RoundTrip
 from calib.solve.reference import Trace, trace
 from calib.solve.sharp import sharp_turns
 from calib.solve.system import nearest
@@ -156,6 +157,9 @@ class Simulator:
             gradient[:, drift.columns] = drift.pull_back(slopes[:, first : first + len(drift.knots)])
             first += len(drift.knots)
         return gradient
+
+    def round_trip(self, sets: int, scheme: Scheme) -> RoundTrip:
+        return self.solver.round_trip((sets, self._width), scheme, tuple(self._free.tolist()))
 
     def reference(self, values: np.ndarray, tolerance: float | None = None) -> list[np.ndarray]:
         """The same from the independent solver, which is far slower."""

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from calib.inference.check import choose_scheme
 from calib.inference.objective import Linear, Objective
 from calib.inference.unbounded import Unbounded
+from calib.inference.wired import Wired
 from calib.methods.jacobian import Jacobian
 from calib.observation.likelihood import or_infinite
+from calib.solve import Scheme
+from calib.solve.formulas import LANES
 
 _ADJOINT_PAYS = 8  # with fewer unknowns, differences are as fast and need no compiling
 _STEP = 1e-7  # for differences, in spans
@@ -24,6 +28,11 @@ class LogPosterior(Objective):
     space: Unbounded
     _rough: LogPosterior | None = None
     _backwards: bool | None = None  # whether the adjoint gives its gradient, once that is known
+
+    @cached_property
+    def _wired(self) -> dict[tuple[Scheme, int], Wired | None]:
+        """By the scheme and the number of points, rounded up."""
+        return {}
 
     def accurate_at(self, x: np.ndarray, tolerance: float) -> LogPosterior:
         version, rough, values = copy.copy(self), copy.copy(self), self.space.values(x)
@@ -43,6 +52,22 @@ class LogPosterior(Objective):
         """What `linearise` gives, without forming the Jacobian: this is a sampler's inner loop."""
         size = max(len(places) for places, _ in self.acting)
         self.workload.evaluations += len(x) * (size + 1)  # by either way, so that a budget means one thing
+        if not (wired := self._wired_for(len(x))):
+            return self._in_general(x, size)
+        cost, gradient = wired.gradient(x)
+        if not (known := np.isfinite(cost + gradient.sum(axis=1))).all():
+            cost[~known], gradient[~known] = self._in_general(x[~known], size)
+        return cost, gradient
+
+    def _wired_for(self, points: int) -> Wired | None:
+        rough, room = self._rough or self, points + -points % LANES
+        if (key := (rough.scheme, room)) not in self._wired:
+            problem, prior = self.problem, self.space.compiled
+            suits = prior and len(problem.unknowns) >= _ADJOINT_PAYS and Wired.suits(problem, rough.scheme)
+            self._wired[key] = Wired(problem, prior, rough.scheme, room) if prior and suits else None
+        return self._wired[key]
+
+    def _in_general(self, x: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         offset = _STEP * self.span(x)
         values, prior, gradient = self._of_prior(x, offset)
         cost, change = self._of_data(values, size)
@@ -131,6 +156,9 @@ class LogPrior(LogPosterior):
 
     def accurate_at(self, x: np.ndarray, tolerance: float) -> LogPosterior:
         return self
+
+    def _wired_for(self, points: int) -> None:
+        return None
 
     def _of_data(self, values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(values.shape[1]), np.zeros(values.shape[1:])

@@ -77,7 +77,7 @@ class Likelihood:
         self, means: Sequence[np.ndarray], arguments: Sequence[np.ndarray]
     ) -> tuple[np.ndarray, list[np.ndarray]]:
         """The cost, and the products of what `weighted` gives. For a sampler, so compiled where it can be."""
-        formulas = [None if one.censored else _compiled(one.noise) for one in self.observed]
+        formulas = [None if one.censored else compiled_noise(one.noise) for one in self.observed]
         if self.pooled or None in formulas:
             cost, residuals, weights = self.weighted(means, arguments)
             return cost, [residual * weight for residual, weight in zip(residuals, weights, strict=True)]
@@ -135,7 +135,7 @@ class Likelihood:
 
 
 @cache
-def _compiled(noise: Noise) -> Formulas | None:
+def compiled_noise(noise: Noise) -> Formulas | None:
     """From y, the mean and the argument: one observation's cost, and its slopes in the last two."""
     y, m, a = map(symbol, "yma")
     try:

@@ -16,7 +16,8 @@ from calib.observation.observation import MEAN, Observation
 class NoiseArgument:
     """`columns` are the free values that it uses, and `requests` ask the run for its states, inputs and drifts.
 
-    It `varies` if it differs both from set to set and from period to period.
+    It `varies` if it differs both from set to set and from period to period. If it is the same for every set, `fixed`
+    holds it, as (1, period) or (1, 1).
     """
 
     def __init__(self, observed: Observation, experiment: Experiment) -> None:
@@ -34,14 +35,20 @@ class NoiseArgument:
         self.varies = self.follows_run or bool(self.columns and self._data)
         self._value = evaluator([formula])
         self._slopes = evaluator(derivative([formula], n)[0] for n in (MEAN, *self._levels, *self.columns))
-        self._fixed = None
+        self._with_slopes = evaluator([formula, *(derivative([formula], n)[0] for n in self.columns)])
+        self.fixed = None
         if not (self.columns or self.follows_run):
-            self._fixed = np.atleast_2d(self._value(self._data)[0])
+            self.fixed = np.atleast_2d(self._value(self._data)[0])
         self._refuse(observed)
 
     def __call__(self, values: np.ndarray, mean: np.ndarray, levels: Sequence[np.ndarray]) -> np.ndarray:
         """(set, period) if it varies, or else (set, 1) or (1, period); NaN where the noise has no argument."""
-        return self._value(self._known(values, mean, levels))[0] if self._fixed is None else self._fixed
+        return self._value(self._known(values, mean, levels))[0] if self.fixed is None else self.fixed
+
+    def with_slopes(self, values: np.ndarray) -> tuple[Any, list[Any]]:
+        """For one that uses only its `columns`, from (free, set): it and its slopes in those, each by set."""
+        value, *slopes = self._with_slopes({name: values[column] for name, column in self.columns.items()})
+        return value, slopes
 
     def pull_back(
         self,
@@ -56,7 +63,7 @@ class NoiseArgument:
 
         Returns what it means for the mean and for each of the levels, if it follows the run.
         """
-        if self._fixed is not None:
+        if self.fixed is not None:
             return []
         own = self._slopes(self._known(values, mean, levels))
         if not self.varies:
@@ -76,7 +83,7 @@ class NoiseArgument:
 
     def _refuse(self, observed: Observation) -> None:
         noise, values = observed.noise, observed.series.values
-        if self._fixed is None:
+        if self.fixed is None:
             if noise.of_a_share:
                 names = listing([*self.columns, *self._levels] or ["mean"])
                 raise InputError(
@@ -86,7 +93,7 @@ class NoiseArgument:
             for name, column in observed.data.items():
                 observed.refuse(np.isnan(column), f"{name.partition(':')[2]} has no value there.")
         elif observed.argument is not None:
-            (fixed,), signs = self._fixed, observed.series.signs
+            (fixed,), signs = self.fixed, observed.series.signs
             observed.refuse(~(fixed > 0), f"its {noise.argument} is missing or not above 0.")
             if noise.of_a_share:
                 too_many = np.where(signs > 0, values >= fixed, (values > fixed) & (signs == 0))

@@ -32,20 +32,26 @@ class Observer:
     def __init__(self, experiment: Experiment, observed: Sequence[Observation]) -> None:
         self.experiment = experiment
         self._countings = [counting(one, experiment) for one in observed]
-        self._arguments = []
+        self.arguments = []
         for one in observed:
             with located(f"observe.{one.series.name}: noise"):
-                self._arguments.append(NoiseArgument(one, experiment))
+                self.arguments.append(NoiseArgument(one, experiment))
         self.observed = [
             replace(one, argument_varies=argument.varies)
-            for one, argument in zip(observed, self._arguments, strict=True)
+            for one, argument in zip(observed, self.arguments, strict=True)
         ]
         requests = [one.request for one in self._countings]
-        requests += [request for argument in self._arguments for request in argument.requests]
+        requests += [request for argument in self.arguments for request in argument.requests]
         self.simulator = Simulator(experiment, requests)
         self.in_means = [*self.simulator.used, *(n for one in self._countings for n in one.columns.values())]
-        self.in_noise = [list(argument.columns.values()) for argument in self._arguments]  # for each series
+        self.in_noise = [list(argument.columns.values()) for argument in self.arguments]  # for each series
         self.acting = np.unique(np.concatenate([self.in_means, *self.in_noise])).astype(int)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the simulator's answers act only on the means, and on those by fixed factors."""
+        delayed = any(isinstance(one, Delayed) for one in self._countings)
+        return not delayed and not any(argument.follows_run for argument in self.arguments)
 
     def expected(self, values: np.ndarray, answers: Sequence[np.ndarray]) -> Expected:
         """From the simulator's answers: each series' means as (set, period), and its noise's argument.
@@ -55,7 +61,7 @@ class Observer:
         """
         means, arguments, levels = [], [], iter(answers[len(self.observed) :])
         for one, counted, argument, answer in zip(
-            self.observed, self._countings, self._arguments, answers, strict=False
+            self.observed, self._countings, self.arguments, answers, strict=False
         ):
             mean = counted(values, answer)
             arguments.append(argument(values, mean, list(islice(levels, len(argument.requests)))))
@@ -76,13 +82,11 @@ class Observer:
         """
         gradient, weights, level_weights = np.zeros(values.shape), [], []
         answers = list(by_mean)  # only their shapes matter, unless the counts are not linear in them
-        if any(isinstance(c, Delayed) for c in self._countings) or any(
-            a.follows_run for a in self._arguments
-        ):
+        if not self.is_linear:
             answers = self.simulator(values, scheme, threads)
         rest = iter(answers[len(self.observed) :])
         for n, (one, counted) in enumerate(zip(self.observed, self._countings, strict=True)):
-            argument, weight = self._arguments[n], by_mean[n]
+            argument, weight = self.arguments[n], by_mean[n]
             mean = counted(values, answers[n]) if argument.follows_run else None
             levels = list(islice(rest, len(argument.requests)))
             if through := argument.pull_back(values, mean, levels, by_argument[n], one.seen, gradient):

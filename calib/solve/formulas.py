@@ -100,11 +100,16 @@ class Formulas:
         self._kernel, self._count = w.compiled(), len(expressions)
 
     def __call__(self, given: np.ndarray) -> np.ndarray:
-        whole = in_whole_lanes(given)
-        points = whole.shape[1]
-        found = np.empty((self._count, points))
-        self._kernel(points // LANES, points, address(whole), address(found))
+        found, compute = self.prepared(in_whole_lanes(given))
+        compute()
         return found[:, : given.shape[1]]
+
+    def prepared(self, given: np.ndarray) -> tuple[np.ndarray, Callable[[], object]]:
+        """An array for the answers, and a call that fills it from what `given`, in whole lanes, then holds."""
+        points = given.shape[1]
+        found = np.empty((self._count, points))
+        arguments = points // LANES, points, address(given), address(found)
+        return found, lambda alive=(given, found): self._kernel(*arguments)
 
 
 def in_whole_lanes(table: np.ndarray) -> np.ndarray:

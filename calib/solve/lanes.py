@@ -1,5 +1,6 @@
 """Solves one system for many parameter sets at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from calib.solve.workers import together
 
 # In units of Solver.work.
 _WORTH_A_THREAD = 60_000
+_LONGEST_ROUND_TRIP = 20_000  # a gradient then takes about a millisecond, and threads begin to pay
 _LONGEST_TAPE = 500_000  # 4 MB for each lane
 _LARGEST_STIFF_STEP = 20_000  # operations, about 7 patches; a larger one's adjoint is too slow to compile
 _FEW_STATES = 8  # up to here two vectors at once are faster than one; beyond, they overflow the registers
@@ -53,6 +55,20 @@ class _Tape(NamedTuple):
     scheme: Scheme
     out: np.ndarray
     states: np.ndarray
+
+
+class RoundTrip(NamedTuple):
+    """A solve and its gradient, on arrays that stay where they are. Each has blocks first and lanes last.
+
+    `forwards` takes the `parameters` to the `answers`. Then `backwards` takes their `weights` to the `slopes`.
+    """
+
+    parameters: np.ndarray
+    answers: np.ndarray
+    weights: np.ndarray
+    slopes: np.ndarray
+    forwards: Callable[[], None]
+    backwards: Callable[[], None]
 
 
 def lanes_for(system: System, vector: int) -> int:
@@ -148,6 +164,31 @@ class Solver:
                 return np.full(parameters.shape, np.nan)
             self._spare_rows = max(self._spare_rows, 2 * (int(needed[0]) - steps))
 
+    def suits_a_round_trip(self, scheme: Scheme) -> bool:
+        """It has one thread and equal steps, so it is for a short solve with no stops."""
+        plain = scheme.method in EXPLICIT and not self.stops and not self._steady
+        return plain and self.work(scheme) <= _LONGEST_ROUND_TRIP
+
+    def round_trip(self, shape: tuple[int, int], scheme: Scheme, free: tuple[int, ...]) -> RoundTrip:
+        """For parameters of that shape, as (set, parameter)."""
+        packed = _packed(np.ones(shape), lanes := self._lanes(shape[0]))
+        out, tape = self._room_for_answers(packed), self._room_for_tape(packed, scheme)
+        weights, slopes, tally = np.zeros(out.shape), np.zeros(packed.shape), np.zeros(2, np.int64)
+        taping = self._call(_taping(self.system, scheme.method, lanes), scheme, tally, packed, out, tape)
+        kernel = _adjoint(self.system, scheme.method, lanes, free, scheme.depth)
+        adjoint = self._call(kernel, scheme, tally, packed, slopes, weights, tape)
+
+        def forwards() -> None:
+            tally.fill(0)
+            taping()
+
+        def backwards() -> None:
+            tally.fill(0)
+            slopes.fill(0)
+            adjoint()
+
+        return RoundTrip(packed, out, weights, slopes, forwards, backwards)
+
     def work(self, scheme: Scheme) -> int:
         """Roughly what one solve costs: steps times states, about 2 ns each."""
         steps = int(self._steps(scheme).sum()) if scheme.step else 2000 + 4 * len(self.timeline.starts)
@@ -176,11 +217,15 @@ class Solver:
         outputs = len(self.system.values) + len(self.system.sums)
         return np.empty((len(packed), outputs, len(self.timeline.records), packed.shape[2]))
 
+    def _room_for_tape(self, packed: np.ndarray, scheme: Scheme) -> np.ndarray:
+        return np.empty(
+            (len(packed), self._steps(scheme).sum() + 1, len(self.system.states), packed.shape[2])
+        )
+
     def _taped(self, packed: np.ndarray, scheme: Scheme, threads: int) -> _Tape:
-        (blocks, _, lanes), out = packed.shape, self._room_for_answers(packed)
-        if (key := (scheme.method, lanes)) not in self._tapings:
+        out, states = self._room_for_answers(packed), self._room_for_tape(packed, scheme)
+        if (key := (scheme.method, packed.shape[2])) not in self._tapings:
             self._tapings[key] = _taping(self.system, *key)
-        states = np.empty((blocks, self._steps(scheme).sum() + 1, len(self.system.states), lanes))
         self._run(self._tapings[key], scheme, threads, packed, out, states)
         return _Tape(packed, scheme, out, states)
 
@@ -203,19 +248,25 @@ class Solver:
     def _run(
         self, kernel: Function, scheme: Scheme, threads: int, packed: np.ndarray, *more: np.ndarray
     ) -> None:
-        line, (blocks, width, lanes) = self.timeline, packed.shape
-        tally = np.zeros(2, np.int64)
+        if threads > 1:
+            blocks, _, lanes = packed.shape
+            threads = min(threads, blocks, blocks * lanes * self.work(scheme) // _WORTH_A_THREAD)
+        together(self._call(kernel, scheme, np.zeros(2, np.int64), packed, *more), threads)
+
+    def _call(
+        self, kernel: Function, scheme: Scheme, tally: np.ndarray, packed: np.ndarray, *more: np.ndarray
+    ) -> Callable[[], bool]:
+        """It works on the blocks that `tally` has not counted yet, and says whether all are done."""
+        line, (blocks, width, _) = self.timeline, packed.shape
         fineness = scheme.step / scheme.split if scheme.step else scheme.tolerance or 0.0
         sizes = blocks, width, len(line.starts), len(line.records), fineness
         arrays = self._steps(scheme), tally, packed, *more
-        addresses = list(map(address, arrays))
+        arguments = *sizes, *self._tables, *map(address, arrays)
 
         def call(alive: object = (self, arrays)) -> bool:
-            return kernel(*sizes, *self._tables, *addresses) == blocks
+            return kernel(*arguments) == blocks
 
-        if threads > 1:
-            threads = min(threads, blocks, blocks * lanes * self.work(scheme) // _WORTH_A_THREAD)
-        together(call, threads)
+        return call
 
     def _kernel(self, method: str, lanes: int, depth: float | None) -> Function:
         if (key := (method, lanes, depth)) not in self._kernels:

@@ -70,7 +70,7 @@ def test_a_tape_serves_only_the_values_that_wrote_it():
         np.testing.assert_allclose(found[:, 1], (-a * times * np.exp(-r * times)).sum(axis=1), atol=1e-9)
 
 
-def every_kind_of_observation():
+def every_kind_of_observation(read_with="normal"):
     def table(**columns):
         return calib.load(pd.DataFrame({"year": 2023} | columns))
 
@@ -89,7 +89,7 @@ def every_kind_of_observation():
     )
     observe = {
         "cases": {"sum": "f", "reporting": "rho", "noise": "negative-binomial(2 * size + g)"},
-        "read": {"sum": "f", "sample": 3},
+        "read": {"sum": "f", "sample": 3, "noise": read_with},
         "total": {"sum": "f", "noise": "lognormal(size / 10)"},
         "positive": {"value": "rho * (1 - S / 500)", "at": "middle", "noise": "binomial(tested)"},
     }
@@ -112,6 +112,28 @@ def test_a_posteriors_gradient_is_that_of_its_cost(method):
     cost, gradient = density.gradient(x)
     assert np.isfinite(cost).all()
     np.testing.assert_allclose(cost, density.cost(x))
+    np.testing.assert_allclose(gradient, differences(density, x), rtol=1e-3, atol=1e-3)
+
+
+def test_a_wired_gradient_is_that_of_the_cost_for_any_number_of_chains(monkeypatch):
+    fit = every_kind_of_observation(read_with="normal(4)")
+    density = LogPosterior(fit, Unbounded(fit.unknowns), Scheme("rk4", 0.4))
+    monkeypatch.delattr(LogPosterior, "_in_general")
+    rng = np.random.default_rng(0)
+    for count in (8, 1, 19, 7, 8):
+        cost, gradient = density.gradient(x := density.draw(rng, count))
+        np.testing.assert_allclose(cost, density.cost(x))
+        np.testing.assert_allclose(gradient, differences(density, x), rtol=1e-4, atol=1e-4)
+
+
+def test_a_quantity_that_is_undefined_only_where_nothing_was_observed_has_a_gradient():
+    times, y = np.arange(1.0, 9), np.r_[np.nan, np.nan, np.ones(6)]
+    tables = {"parameters": {"r": 1}, "equations": {"x": "r"}, "define": {"y": "log(x - 1.5)"}}
+    free = {"r": Free(prior="lognormal(0, 0.05)", drift=Drift(every=1, sd=0.05))}
+    fit = problem(tables, times, y, free, "normal(3)")
+    density = LogPosterior(fit, Unbounded(fit.unknowns), Scheme("rk4", 0.1))
+    cost, gradient = density.gradient(x := density.draw(np.random.default_rng(0), 3))
+    assert np.isfinite(cost).all()
     np.testing.assert_allclose(gradient, differences(density, x), rtol=1e-3, atol=1e-3)
 
 
