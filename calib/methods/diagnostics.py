@@ -55,7 +55,11 @@ class Diagnostics:
 
 
 def diagnose(draws: np.ndarray, divergent: np.ndarray) -> Diagnostics:
-    """`draws` is (chain, draw, coordinate). A coordinate that never moved gets an R-hat of NaN."""
+    return Diagnostics(*mixing(draws), float(divergent.mean()), modes_of(draws))
+
+
+def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R-hat and the effective size, from (chain, draw, coordinate). One that never moved gets an R-hat of NaN."""
     import xarray
 
     data = xarray.Dataset({"x": (("chain", "draw", "coordinate"), draws)})
@@ -65,8 +69,7 @@ def diagnose(draws: np.ndarray, divergent: np.ndarray) -> Diagnostics:
             az.ess(data, method="bulk"),
             *(az.ess(data, method="quantile", prob=p) for p in (0.05, 0.95)),
         ]
-    ess = np.min([size["x"].to_numpy() for size in sizes], axis=0)
-    return Diagnostics(r_hat, ess, float(divergent.mean()), modes_of(draws))
+    return r_hat, np.min([size["x"].to_numpy() for size in sizes], axis=0)
 
 
 def modes_of(draws: np.ndarray) -> np.ndarray:

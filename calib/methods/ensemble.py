@@ -4,11 +4,13 @@ The walkers of one ensemble are not independent, so a chain is one walker from a
 All the ensembles run in one sampler, under a move that keeps them apart, so that they share the lanes.
 
 Where the posterior is near enough to a normal, walkers also leap: to a fresh draw of a Student's t that their ensemble
-fitted in warm-up (Tierney's independence sampler, 1994). One leap then does the work of about ten steps.
+fitted in warm-up (Tierney's independence sampler, 1994). One leap then does the work of about ten steps. A leap needs
+no other walker and does not depend on the one before, so after warm-up only the chains leap, many times in one call.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,8 @@ _STRIDE = 2.38  # over the root of twice the dimension, the best for a normal (t
 _STRIDE_LOGS = -0.9, 0.3  # it is varied, mostly downwards, since a curved posterior wants shorter jumps
 _FREEDOM = 4  # of the t: its tails must be heavier than the posterior's, or a walker would stick in them
 _WORTH_LEAPING = 0.55  # the share of leaps that are accepted; with fewer, a ridge or a tail is being missed
-_LEAPS = 2  # for each draw, after which few walkers are where they were
+_LEAPS = 4  # for each draw, after which hardly a walker is where it was
+_DRAWS_A_STEP = 25  # between two steps, which are what brings a chain back from a place that the t misses
 _TRIAL_LEAPS = 4  # for each walker: some hundreds in all, which gives that share to about 0.02
 # A t is fitted to no fewer points than these, and to no more than the latest draws, which bounds the memory.
 _POINTS_A_COORDINATE, _REMEMBERED = 20, 50
@@ -50,11 +53,13 @@ class Ensemble:
         spent: Callable[[], bool],
     ) -> State:
         visited: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
-        for later, _ in cls.sample(density, state, max(1, count // 2), rng):
-            visited.append((state := later)["walkers"])
+        move = _SeparateEnsembles(density, state, leapers=state["walkers"].shape[1], draws=1)
+        for walkers in move.run(max(1, count // 2), rng):
+            visited.append(walkers)
             if spent():
                 break
-        return state | _fitted_leaps(density, state["walkers"], np.concatenate(visited, axis=1), rng)
+        leaps = _fitted_leaps(density, walkers, move.heights, np.concatenate(visited, axis=1), rng)
+        return state | {"x": walkers[:, 0], "walkers": walkers} | leaps
 
     @staticmethod
     def revise(density: Density, state: State, rng: np.random.Generator) -> State:
@@ -65,26 +70,8 @@ class Ensemble:
     def sample(
         density: Density, state: State, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[State, np.ndarray]]:
-        import emcee
-
-        chains, walkers, size = shape = state["walkers"].shape
-        # A checkpoint of format 1 says nothing of leaps.
-        leaps = _Leaps(state["centres"], state["roots"]) if state.get("leaping") else None
-        sampler = emcee.EnsembleSampler(
-            chains * walkers,
-            size,
-            lambda x: -density.cost(x),
-            moves=_SeparateEnsembles(shape, leaps),
-            vectorize=True,
-        )
-        seeded = np.random.RandomState(rng.integers(2**32)).get_state()
-        first = emcee.State(state["walkers"].reshape(-1, size), random_state=seeded)
-        thinning = 1 if leaps else _thinning(size)
-        for step in sampler.sample(
-            first, iterations=count, store=False, thin_by=thinning, skip_initial_state_check=True
-        ):
-            points = step.coords.reshape(shape).copy()
-            yield state | {"x": points[:, 0], "walkers": points}, np.zeros(chains, bool)
+        for walkers in _SeparateEnsembles(density, state, leapers=1, draws=_DRAWS_A_STEP).run(count, rng):
+            yield state | {"x": walkers[:, 0], "walkers": walkers}, np.zeros(len(walkers), bool)
 
 
 def _thinning(size: int) -> int:
@@ -93,7 +80,7 @@ def _thinning(size: int) -> int:
 
 
 def _fitted_leaps(
-    density: Density, walkers: np.ndarray, visited: np.ndarray, rng: np.random.Generator
+    density: Density, walkers: np.ndarray, heights: np.ndarray, visited: np.ndarray, rng: np.random.Generator
 ) -> State:
     """Each ensemble's t, from the points that it `visited`; and whether leaps to those are accepted often enough."""
     _, count, size = visited.shape
@@ -104,69 +91,95 @@ def _fitted_leaps(
         roots = np.linalg.cholesky((visited - centres).swapaxes(1, 2) @ (visited - centres) / count)
     except np.linalg.LinAlgError:  # an ensemble has not spread in every direction
         return {}
-    leaps, x = _Leaps(centres, roots), walkers.copy()
-    heights = -density.cost(x.reshape(-1, size)).reshape(x.shape[:2])
-    accepted = [
-        leaps.take(x, heights, lambda points: -density.cost(points), rng) for _ in range(_TRIAL_LEAPS)
-    ]
-    return {"centres": centres, "roots": roots, "leaping": np.array(np.mean(accepted) >= _WORTH_LEAPING)}
+    *_, accepted = _Leaps(density, centres, roots).take(walkers, heights, _TRIAL_LEAPS, rng)
+    return {"centres": centres, "roots": roots, "leaping": np.array(accepted >= _WORTH_LEAPING)}
 
 
 class _Leaps:
     """A Student's t for each ensemble: `centres` are (chain, 1, coordinate), and `roots` those of the covariances."""
 
-    def __init__(self, centres: np.ndarray, roots: np.ndarray) -> None:
-        self._centres, self._from_standard = centres, roots.swapaxes(1, 2)
+    def __init__(self, density: Density, centres: np.ndarray, roots: np.ndarray) -> None:
+        self._density, self._centres, self._from_standard = density, centres, roots.swapaxes(1, 2)
         self._to_standard = np.linalg.inv(self._from_standard)
 
     def take(
-        self, x: np.ndarray, heights: np.ndarray, height: Callable[[np.ndarray], np.ndarray], random: Any
-    ) -> np.ndarray:
-        """Moves the walkers and their log densities, in place. Gives which of them leapt."""
-        z = (
-            random.standard_normal(x.shape)
-            / np.sqrt(random.chisquare(_FREEDOM, heights.shape) / _FREEDOM)[..., None]
-        )
-        proposal = self._centres + z @ self._from_standard
-        proposed = height(proposal.reshape(-1, x.shape[2])).reshape(heights.shape)
+        self, x: np.ndarray, heights: np.ndarray, count: int, random: Any
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The walkers and their log densities after each of `count` leaps, and the share that were accepted."""
+        shape = count, *heights.shape
+        z = random.standard_normal((count, *x.shape))
+        z /= np.sqrt(random.chisquare(_FREEDOM, shape) / _FREEDOM)[..., None]
+        proposals = self._centres + z @ self._from_standard
+        proposed = -self._density.cost(proposals.reshape(-1, x.shape[2])).reshape(shape)
+        weights, luck = proposed - self._log_density(z), random.exponential(size=shape)
         here = heights - self._log_density((x - self._centres) @ self._to_standard)
-        accept = proposed - self._log_density(z) > here - random.exponential(size=heights.shape)
-        x[accept], heights[accept] = proposal[accept], proposed[accept]
-        return accept
+        accepted = np.empty(shape, bool)
+        for n in range(count):
+            accepted[n] = weights[n] + luck[n] > here
+            here = np.where(accepted[n], weights[n], here)
+        # Each walker is at the latest proposal that it accepted, numbered from 1, or where it began.
+        latest = np.maximum.accumulate(accepted * np.arange(1, count + 1)[:, None, None])
+        return (
+            np.take_along_axis(np.concatenate([x[None], proposals]), latest[..., None], axis=0),
+            np.take_along_axis(np.concatenate([heights[None], proposed]), latest, axis=0),
+            float(accepted.mean()),
+        )
 
     @staticmethod
     def _log_density(z: np.ndarray) -> np.ndarray:
-        return -(_FREEDOM + z.shape[2]) / 2 * np.log1p((z**2).sum(axis=2) / _FREEDOM)
+        return -(_FREEDOM + z.shape[-1]) / 2 * np.log1p((z**2).sum(axis=-1) / _FREEDOM)
 
 
 class _SeparateEnsembles:
-    """An emcee move: half of each ensemble steps by the difference between two walkers of its other half."""
+    """An emcee move: half of each ensemble steps by the difference between two walkers of its other half.
 
-    def __init__(self, shape: tuple[int, ...], leaps: _Leaps | None) -> None:
-        self.shape, self.leaps = shape, leaps
+    If the state has leaps, each ensemble's first `leapers` then make that many `draws` by those.
+    """
+
+    heights: np.ndarray  # the walkers' log densities after the last move
+
+    def __init__(self, density: Density, state: State, leapers: int, draws: int) -> None:
+        self._density, self._start, self._leapers, self._draws = density, state["walkers"], leapers, draws
+        # A checkpoint of format 1 says nothing of leaps.
+        self._leaps = _Leaps(density, state["centres"], state["roots"]) if state.get("leaping") else None
+        self._drawn = self._start[None]
+
+    def run(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """The walkers at each of `count` draws."""
+        import emcee
+
+        x = self._start.reshape(-1, self._start.shape[2])
+        sampler = emcee.EnsembleSampler(
+            *x.shape, lambda x: -self._density.cost(x), moves=self, vectorize=True
+        )
+        first = emcee.State(x.copy(), random_state=np.random.RandomState(rng.integers(2**32)).get_state())
+        thinning = 1 if self._leaps else _thinning(x.shape[1])
+        moves = sampler.sample(
+            first, iterations=count, store=False, thin_by=thinning, skip_initial_state_check=True
+        )
+        return islice((walkers for _ in moves for walkers in self._drawn), count)
 
     def propose(self, model: Any, state: Any) -> tuple[Any, np.ndarray]:
-        chains, walkers, size = self.shape
-        x, heights = state.coords.reshape(self.shape), state.log_prob.reshape(chains, walkers)
+        chains, walkers, size = self._start.shape
+        x, heights = state.coords.reshape(self._start.shape), state.log_prob.reshape(chains, walkers)
         random, half, own = model.random, walkers // 2, np.arange(chains)[:, None]
         accepted = np.zeros((chains, walkers), bool)
-
-        def height(points: np.ndarray) -> np.ndarray:
-            return np.asarray(model.compute_log_prob_fn(points)[0])
-
         order = random.permutation(walkers)
         for moving, resting in ((order[:half], order[half:]), (order[half:], order[:half])):
             first = random.randint(half, size=(chains, half))
             second = (first + random.randint(1, half, size=(chains, half))) % half
             stride = _STRIDE / np.sqrt(2 * size) * np.exp(random.uniform(*_STRIDE_LOGS, (chains, half, 1)))
             proposal = x[:, moving] + stride * (x[own, resting[first]] - x[own, resting[second]])
-            proposed = height(proposal.reshape(-1, size)).reshape(chains, half)
+            proposed = model.compute_log_prob_fn(proposal.reshape(-1, size))[0].reshape(chains, half)
             accept = proposed > heights[:, moving] - random.exponential(size=(chains, half))
             accepted[:, moving] = accept
             x[:, moving] = np.where(accept[..., None], proposal, x[:, moving])
             heights[:, moving] = np.where(accept, proposed, heights[:, moving])
-        if self.leaps:
-            for _ in range(_LEAPS):
-                accepted |= self.leaps.take(x, heights, height, random)
+        self._drawn, self.heights = np.repeat(x[None], self._draws if self._leaps else 1, axis=0), heights
+        if self._leaps:
+            who = np.s_[:, : self._leapers]
+            places, theirs, _ = self._leaps.take(x[who], heights[who], self._draws * _LEAPS, random)
+            self._drawn[:, :, : self._leapers] = places[_LEAPS - 1 :: _LEAPS]
+            x[who], heights[who] = places[-1], theirs[-1]
         state.coords, state.log_prob = x.reshape(-1, size), heights.ravel()
         return state, accepted.ravel()

@@ -166,7 +166,7 @@ class _Points(NamedTuple):
 
     @property
     def kinetic(self) -> np.ndarray:
-        return (self.momentum**2).sum(axis=-1) / 2
+        return np.vecdot(self.momentum, self.momentum) / 2
 
     def each(self) -> list["_Points"]:
         return list(map(_Points, *self))

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from calib.errors import InputError, suggest
-from calib.methods.diagnostics import MOST_R_HAT, diagnose, modes_of
+from calib.methods.diagnostics import MOST_R_HAT, mixing, modes_of
 from calib.methods.ensemble import Ensemble
 from calib.methods.hmc import Hamiltonian
 from calib.methods.target import Candidates, Density, Progress, State, Target
@@ -154,29 +154,31 @@ def _reason_to_stop(state: State, options: McmcOptions, spent: str | None, progr
     # Checks grow rarer as they grow dearer.
     if out_of or (blocks >= 4 and blocks % (1 + blocks // 12) == 0):
         enough = options.enough(state["x"].shape[1], done)
-        r_hat, ess = _worst_mixing(state, enough)
-        share = min(1, np.nan_to_num(ess) / enough)
-        progress(
-            f"sampling: R-hat {r_hat:.3f}, effective size {ess:.0f}",
-            _WARMUP_SHOWN + (1 - _WARMUP_SHOWN) * share,
-        )
-        # More draws do not cure divergences, so they do not keep the run going.
-        if r_hat <= MOST_R_HAT and ess >= enough:
-            return "mixed"
+        if (drawn := done * len(state["x"])) < enough and not out_of:  # too few, even if independent
+            progress(f"sampling: {drawn} draws", _WARMUP_SHOWN)
+        else:
+            r_hat, ess = _worst_mixing(state["draws"], enough)
+            share = min(1, np.nan_to_num(ess) / enough)
+            progress(
+                f"sampling: R-hat {r_hat:.3f}, effective size {ess:.0f}",
+                _WARMUP_SHOWN + (1 - _WARMUP_SHOWN) * share,
+            )
+            # More draws do not cure divergences, so they do not keep the run going.
+            if r_hat <= MOST_R_HAT and ess >= enough:
+                return "mixed"
         if not out_of and modes_of(state["draws"]).max() > 0:
             return "modes"
     return out_of
 
 
 @np.errstate(all="ignore")
-def _worst_mixing(state: State, enough: int) -> tuple[float, float]:
+def _worst_mixing(draws: np.ndarray, enough: int) -> tuple[float, float]:
     """The largest R-hat and the least effective size; or those of a few coordinates, if they already fall short."""
-    draws = state["draws"]
     apart = draws.mean(axis=1).var(axis=0) / draws.var(axis=(0, 1))
     r_hat, ess = 0.0, np.inf
     for columns in filter(len, np.split(np.argsort(-apart), [_SUSPECTS])):
-        found = diagnose(draws[..., columns], state["divergent"])
-        r_hat, ess = np.max(found.r_hat, initial=r_hat), np.min(found.ess, initial=ess)
+        r_hats, sizes = mixing(draws[..., columns])
+        r_hat, ess = np.max(r_hats, initial=r_hat), np.min(sizes, initial=ess)
         if not (r_hat <= MOST_R_HAT and ess >= enough):
             break
     return r_hat, ess

@@ -44,6 +44,13 @@ def _log(x: Expr) -> Expr:
     return call("if_positive", x, call("if_positive", x - 1e307, math.inf, value), outside)
 
 
+def _log1p(x: Expr) -> Expr:
+    """The log of 1 + x as it was rounded, plus what the rounding took."""
+    rounded = 1 + x
+    lost = (x - (rounded - 1)) / rounded
+    return _log(rounded) + call("if_positive", 1 - call("abs", lost), lost, 0)  # NaN at -1 and at infinity
+
+
 def _sine(x: Expr, quarter: float) -> Expr:
     """sin(x + quarter * pi)."""
     n = call("round", x * (1 / math.pi) + quarter)
@@ -68,6 +75,7 @@ def _power(x: Expr, y: Expr) -> Expr:
 _RULES: dict[str, Callable[..., Expr]] = {
     "exp": _exp,
     "log": _log,
+    "log1p": _log1p,
     "sin": lambda x: _sine(x, 0.0),
     "cos": lambda x: _sine(x, 0.5),
     "pow": _power,

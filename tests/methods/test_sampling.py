@@ -104,9 +104,9 @@ def test_an_ensemble_leaps_only_where_that_pays_and_draws_exactly(bend, leaping)
     for stage in range(2):
         state = Ensemble.warm(density, state, stage, 60, rng, lambda: False)
     assert state["leaping"] == leaping
-    x = density.straight(
-        np.array([later["walkers"] for later, _ in Ensemble.sample(density, state, 100, rng)])
-    )
+    # Only the chains leap. By steps alone they are slow on this ridge, so every walker is counted.
+    kept, count = ("x", 1000) if leaping else ("walkers", 100)
+    x = density.straight(np.array([later[kept] for later, _ in Ensemble.sample(density, state, count, rng)]))
     for n, shape in enumerate((3, 8)):
         assert stats.kstest(x[..., n].ravel(), stats.loggamma(shape).cdf).statistic < (
             0.01 if leaping else 0.03

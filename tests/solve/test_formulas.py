@@ -44,3 +44,10 @@ def test_compiled_shears_undo_numpys_and_carry_a_gradient_back():
     changes = [transport.from_normal(z + h)[0] - transport.from_normal(z - h)[0] for h in 1e-6 * np.eye(3)]
     expected = (np.array(changes) * weights).sum(axis=2).T / 2e-6
     np.testing.assert_allclose(transport.pull_back(weights, factors), expected, rtol=1e-5, atol=1e-7)
+
+
+def test_log1p_keeps_its_digits_near_zero_and_its_values_at_the_ends():
+    sizes = np.geomspace(1e-300, 1e300, 601)
+    x = np.r_[sizes, -sizes, np.linspace(-1, 3, 401), np.inf, -np.inf, np.nan]
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(Formulas([X], [traced(np.log1p, X)])(x[None])[0], np.log1p(x), rtol=1e-15)

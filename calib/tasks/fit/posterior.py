@@ -18,7 +18,7 @@ from calib.inference.settings import Settings
 from calib.inference.unbounded import Unbounded
 from calib.messages import Message
 from calib.methods import diagnostics as limits
-from calib.methods.diagnostics import Diagnostics, diagnose
+from calib.methods.diagnostics import Diagnostics, diagnose, mixing
 from calib.methods.mcmc import TOLERANCE
 from calib.methods.target import State
 from calib.models.expr import evaluate
@@ -172,8 +172,8 @@ class Posterior(Estimate):
                 share_of_prior_width=widths[0] / widths[1],
             )
         for name in self.problem.derived:
-            own = diagnose(self.draws[name][..., None], self.state["divergent"])
-            rows[name] = self._marginal(name, r_hat=own.r_hat[0], ess=own.ess[0], learned=None)
+            (r_hat,), (ess,) = mixing(self.draws[name][..., None])
+            rows[name] = self._marginal(name, r_hat=r_hat, ess=ess, learned=None)
         return rows
 
     @cached_property
