@@ -25,13 +25,13 @@ Said = Annotated[Message, PlainValidator(_sentence), PlainSerializer(str)]
 
 def plain(value: Any) -> Any:
     """Python's own types, with None for a number that does not exist."""
+    if isinstance(value, float):  # first, since bands make it by far the commonest
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return plain(value.tolist())
+    return list(map(plain, value)) if isinstance(value, list | tuple) else value
 
 
 def json_text(value: Any, escaped: bool = False) -> str:

@@ -19,6 +19,7 @@ from calib.language import language, speaking
 from calib.methods.target import silent
 from calib.tasks.batch.forecasts import asks_for_forecasts, forecast_files
 from calib.tasks.fit import run
+from calib.tasks.fit.estimate import FEW_DRAWS
 from calib.tasks.fit.job import Job, settings_from
 
 Outcome = dict[str, bytes] | str  # a result's files, or why there are none
@@ -28,6 +29,8 @@ _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # After this, the cluster gives up for good a worker that had died, if it happens to be restarting just then.
     "distributed.deploy.lost-worker-timeout": "365 days",
+    # Dask's own setting hands every freed array back to the system, and asking for it again is a third of a fit.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     # Each process opens an HTTP port whatever we ask, but it need not serve anything.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -184,6 +187,6 @@ def fit_place(fit_toml: str, data: Dataset, version: str, lang: str = "en") -> O
             job = Job(file.name, file.problem(data), settings_from(file.spec.fit, None))
             if asks_for_forecasts(file):
                 return forecast_files(replace(job, file=file))
-            return run(job, 1, None, False, silent).files(figures=False)
+            return run(job, 1, None, False, silent, draw_count=FEW_DRAWS, short=True).files(figures=False)
     except InputError as error:
         return str(error)

@@ -68,10 +68,11 @@ def run(
     progress: Progress,
     brief: bool = False,
     draw_count: int = DRAWS,
+    short: bool = False,
 ) -> Result:
     """A `brief` point fit has no bands, infections or reproduction numbers, and its report no figures.
 
-    Otherwise they come from `draw_count` draws.
+    Otherwise they come from `draw_count` draws. A `short` one's report has only the main figures.
     """
     workload, began = Workload(worker_count(workers)), time.perf_counter()
     if resume and out is None:
@@ -91,7 +92,9 @@ def run(
                 estimate: Estimate = Evaluation.of(job.problem, job.settings, workload, brief)
             else:
                 optimum = optimise(job.problem, job.settings, job.settings.method, workload, progress)
-                estimate = Estimate(job.problem, job.settings, optimum, brief=brief, draw_count=draw_count)
+                estimate = Estimate(
+                    job.problem, job.settings, optimum, brief=brief, short=short, draw_count=draw_count
+                )
         result = gather(job, estimate, workload, began)
         if folder:
             progress("writing the report", 1.0)

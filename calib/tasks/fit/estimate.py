@@ -38,6 +38,9 @@ from calib.tasks.fit.sample import Sample
 from calib.tasks.fit.seasons import compare_seasons
 
 DRAWS = 400  # they fix the ends of a 90% interval to about 3% of its width
+FEW_DRAWS = (
+    100  # to about 6%: for a report that is not what a command is run for, as in a forecast or a batch
+)
 _MOST_FAILED = 0.5
 _NOISY_POINTS = 500_000
 
@@ -54,12 +57,16 @@ class Marks(NamedTuple):
 
 @dataclass
 class Estimate:
-    """A `brief` one leaves out all that takes draws: bands, infections and reproduction numbers."""
+    """A `brief` one leaves out all that takes draws: bands, infections and reproduction numbers.
+
+    A `short` one has them, but its page leaves out the figures that only a closer look needs.
+    """
 
     problem: Problem
     settings: Settings
     optimum: Optimum
     brief: bool = field(default=False, kw_only=True)
+    short: bool = field(default=False, kw_only=True)
     draw_count: int = field(default=DRAWS, kw_only=True)
 
     allowed_error = ALLOWED
@@ -116,7 +123,7 @@ class Estimate:
         if not self.drawn:
             return fits
         # Each draw is given noise several times, or the band for the points would be ragged.
-        count = int(np.clip(_NOISY_POINTS // sum(map(len, curves)), DRAWS, 5 * DRAWS))
+        count = int(np.clip(_NOISY_POINTS // sum(map(len, curves)), self.draw_count, 5 * self.draw_count))
         draws = self.drawn.distinct
         banded = banded_fits(problem, draws, scheme, False, repeats=max(1, count // len(draws)))
         return [

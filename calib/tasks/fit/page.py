@@ -17,7 +17,7 @@ from calib.tasks.fit.posterior_page import posterior_section
 def fit_page(estimate: Estimate, record: FitRecord, fit_file: str, pictures: bool = True) -> Page:
     """Without `pictures`, the figures are in the page only."""
     page = Page(record.title, _subtitle(estimate, record), pictures)
-    of_drift = [] if estimate.brief else dynamics_page.drift_finding(estimate)
+    of_drift = [] if estimate.brief or estimate.short else dynamics_page.drift_finding(estimate)
     _first_screen(page, estimate, record, of_drift)
     if estimate.brief:
         page.table(*wording.estimates(record))
@@ -25,14 +25,18 @@ def fit_page(estimate: Estimate, record: FitRecord, fit_file: str, pictures: boo
     series_page.data_section(page, estimate, record)
     dynamics_page.infections_section(page, estimate, record)
     dynamics_page.reproduction_section(page, estimate, record)
-    dynamics_page.drift_section(page, estimate, record, of_drift)
+    if not estimate.short:
+        dynamics_page.drift_section(page, estimate, record, of_drift)
     series_page.seasons_section(page, estimate, record)
     parameters_section(page, estimate, record)
     if isinstance(estimate, Posterior):
         posterior_section(page, estimate, record)
     priors_section(page, record)
-    dynamics_page.hidden_sections(page, estimate)
-    series_page.residuals_section(page, estimate)
+    if estimate.short:
+        _the_rest(page)
+    else:
+        dynamics_page.hidden_sections(page, estimate)
+        series_page.residuals_section(page, estimate)
     _equations(page, estimate)
     _repeat(page, record, fit_file)
     return page
@@ -63,6 +67,21 @@ def _first_screen(page: Page, estimate: Estimate, record: FitRecord, of_drift: l
     page.bullets(ranked_warnings(record), warning=True)
     numerics = tr("Numerics: {status}", status=status_text(record.status))
     page.verdict("plain", numerics, wording.how(record), wording.key_figures(record))
+
+
+def _the_rest(page: Page) -> None:
+    page.heading(tr("More figures"))
+    page.text(
+        tr(
+            "A batch leaves out the figures of the residuals, the hidden states and any drift, though its warnings "
+            "cover the residuals. To add them, without fitting again, run this in the folder of this page:"
+        )
+    )
+    page.code("calib report ." + _language_option())
+
+
+def _language_option() -> str:
+    return "" if language() == "en" else f" --lang {language()}"
 
 
 def _equations(page: Page, estimate: Estimate) -> None:
@@ -113,7 +132,7 @@ def _repeat(page: Page, record: FitRecord, fit_file: str) -> None:
     ]
     page.heading(tr("Repeat this run"))
     page.text(" ".join(said))
-    page.code("calib fit fit.toml --out repeated" + ("" if language() == "en" else f" --lang {language()}"))
+    page.code("calib fit fit.toml --out repeated" + _language_option())
     page.code(fit_file, folded="fit.toml")
     versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
     hashed = tr("SHA-256 of data.csv: {hash}", hash=record.data_sha256)

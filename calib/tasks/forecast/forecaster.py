@@ -17,6 +17,7 @@ from calib.inference.point_fit import rough_optimum
 from calib.messages import Message
 from calib.methods.target import Progress, silent
 from calib.tasks.fit import run, stored
+from calib.tasks.fit.estimate import FEW_DRAWS
 from calib.tasks.fit.job import Job, worker_count
 from calib.tasks.fit.result import Result
 from calib.tasks.forecast import pool
@@ -28,7 +29,6 @@ from calib.tasks.forecast.origins import years_before
 from calib.tasks.forecast.season import Season, next_season
 from calib.tasks.forecast.timeline import Timeline
 
-_REPORT_DRAWS = 100  # for the bands in the fit's own report, which is not what a forecast is run for
 _LESSON_PATHS = 1500  # the weights rest on scores over many periods and levels, in which chance averages out
 
 
@@ -145,7 +145,7 @@ class Forecaster:
     ) -> ModelForecast:
         past = fitted_part(self.job.problem, known, self.timeline.spec.window)
         whole, job = carried_on(past, known), Job(self.job.name, past, self.job.settings, self._file())
-        fit = stored(job, folders) or run(job, self.workers, None, False, progress, brief, _REPORT_DRAWS)
+        fit = stored(job, folders) or run(job, self.workers, None, False, progress, brief, FEW_DRAWS)
         if fit.record.status == "interrupted":
             raise KeyboardInterrupt
         seed = job.settings.seed
