@@ -1,7 +1,10 @@
 """calib fit"""
 
+import os
+import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -31,12 +34,33 @@ def fit(
 
     Example: calib fit goiania --set model.sizes.k=5 --seed 2
     """
+    with _painter(workers):
+        _fit(fits, out, {"method": method, "seed": seed}, changes or [], workers, resume)
+
+
+def _painter(workers: int | None) -> AbstractContextManager[None]:
+    """It is started before anything slow is imported, and only if it has a core and an import to save."""
+    from calib.report.painter import painter
+
+    if (workers or os.cpu_count() or 1) < 2 or "matplotlib" in sys.modules:
+        return nullcontext()
+    return painter("calib.tasks.fit.page")
+
+
+def _fit(
+    fits: list[str],
+    out: Path | None,
+    options: dict[str, Any],
+    changes: list[str],
+    workers: int | None,
+    resume: bool,
+) -> None:
     from calib.messages import tr
     from calib.tasks.fit import run
     from calib.tasks.fit.job import Job
 
     with progress_bar() as progress:
-        jobs = [Job.of(source, changes or (), {"method": method, "seed": seed}, progress) for source in fits]
+        jobs = [Job.of(source, changes, options, progress) for source in fits]
     if len({job.name for job in jobs}) < len(jobs):
         raise InputError(
             "two of these fits have the same name, so they would share a folder. Run them apart."

@@ -1,16 +1,20 @@
 """A page that opens offline, built from a few kinds of block. All text is escaped."""
 
+from __future__ import annotations
+
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from calib.language import LOCALES, language
 from calib.messages import tr, translated
-from calib.report.style import images
+from calib.report.painter import Pictures, Sketch, paint
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PHONE_LETTERS = 44  # in a line of a table, at a width of 360 pixels
 
@@ -24,14 +28,13 @@ def _templates() -> Environment:
 
 
 class Page:
-    """Add blocks in order, inside `styled()`, then take `files()`."""
+    """Add blocks in order, then take `files()`."""
 
     def __init__(self, title: str, subtitle: str = "", figures: bool = True) -> None:
         """Without `figures`, the pictures are in the page only, which takes about half the time."""
         self._figures = figures
         self.title, self.subtitle = title, subtitle
         self._blocks: list[dict[str, Any]] = []
-        self._files: dict[str, bytes] = {}
 
     def verdict(
         self, tone: bool | str, headline: str, text: str, figures: Iterable[tuple[str, str]] = ()
@@ -78,33 +81,47 @@ class Page:
         self._add("equations", lines=lines)
 
     def figure(
-        self, name: str, drawing: Figure, caption: str, half: bool = False, narrow: Figure | None = None
+        self,
+        name: str,
+        drawing: Figure | Sketch,
+        caption: str,
+        half: bool = False,
+        narrow: Figure | Sketch | None = None,
     ) -> None:
-        """Also kept as figures/NAME.png and .svg, so `name` must not be a user's text. A phone shows `narrow`."""
-        made = images(drawing) if self._figures else images(drawing, ("svg",))
-        if self._figures:
-            self._files |= {f"figures/{name}.{kind}": content for kind, content in made.items()}
-        small = _address(images(narrow, ("svg",))) if narrow else ""
-        self._add("figure", source=_address(made), narrow=small, caption=translated(caption), half=half)
+        """Also kept as figures/NAME.png and .svg, so `name` must not be a user's text. A phone shows `narrow`.
+
+        A figure must come from inside `styled()`, and still be there. A sketch may go to the painter.
+        """
+        wide = _pictures(drawing, ("png", "svg") if self._figures else ("svg",))
+        small = narrow and _pictures(narrow, ("svg",))
+        self._add("figure", name=name, wide=wide, small=small, caption=translated(caption), half=half)
 
     def files(self, name: str = "report.html") -> dict[str, bytes]:
-        html = (
-            _templates()
-            .get_template("page.html")
-            .render(
-                title=self.title,
-                subtitle=self.subtitle,
-                blocks=self._blocks,
-                lang=LOCALES[language()].replace("_", "-"),
-            )
-        )
-        return {name: html.encode(), **self._files}
+        template, files = _templates().get_template("page.html"), dict[str, bytes]()
+        for block in self._blocks:
+            if block["kind"] == "figure":
+                made = block["wide"]()
+                block |= {"source": _address(made), "narrow": block["small"] and _address(block["small"]())}
+                if self._figures:
+                    files |= {f"figures/{block['name']}.{kind}": content for kind, content in made.items()}
+        lang = LOCALES[language()].replace("_", "-")
+        html = template.render(title=self.title, subtitle=self.subtitle, blocks=self._blocks, lang=lang)
+        return {name: html.encode(), **files}
 
     def _add(self, kind: str, **content: Any) -> None:
         self._blocks.append({"kind": kind, **content})
 
 
-def _address(made: dict[str, bytes]) -> str:
+def _pictures(drawing: Figure | Sketch, kinds: tuple[str, ...]) -> Callable[[], Pictures]:
+    if callable(drawing):
+        return paint(drawing, kinds)
+    from calib.report.pictures import images
+
+    made = images(drawing, kinds)
+    return lambda: made
+
+
+def _address(made: Pictures) -> str:
     """The picture itself, as a link: the SVG, which stays sharp, unless it is far larger."""
     heavy = "png" in made and len(made["svg"]) >= 3 * len(made["png"])
     kind, mime = ("png", "png") if heavy else ("svg", "svg+xml")

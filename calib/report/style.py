@@ -1,27 +1,23 @@
-"""The look that all figures share."""
+"""The look that all figures share. Matplotlib is imported only to draw, which the painter may do for this process."""
 
-import io
-import re
+from __future__ import annotations
+
 import warnings
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.dates import DAILY, HOURLY, MONTHLY, AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from calib.data import Series
 from calib.errors import InputError, listing, suggest
-from calib.language import language, month_name, speaking
+from calib.language import language, speaking
 from calib.messages import series_name, tr
-from calib.report.canvas import Panel, lay_out
 from calib.report.text import figure, shortened, time_unit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 WIDTH, PHONE = 9.0, 4.2  # of a figure, in inches
 INK, GREY, BLUE, RED = "#22282e", "#8a939c", "#0b6aa8", "#c4501b"
@@ -29,11 +25,6 @@ INK, GREY, BLUE, RED = "#22282e", "#8a939c", "#0b6aa8", "#c4501b"
 COLOURS = [BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", RED, "#7a6a00", "#555555"]
 _EVENT_DASHES = (":", "--", "-.", "-")
 _STEPS = [1, 2, 2.5, 5, 10]  # between ticks
-_SAVING: Any = {
-    # For flat colours, run lengths compress nearly as well in half the time.
-    "png": {"dpi": 130, "pil_kwargs": {"compress_type": zlib.Z_RLE}},
-    "svg": {"metadata": {"Date": None}},
-}
 _STYLE: Any = {
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -60,12 +51,21 @@ _STYLE: Any = {
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    """Figures must be both drawn and saved inside this."""
+def quietly() -> Iterator[None]:
+    """For making a page."""
     # A glyph that the font lacks or a panel too small for its labels spoils no number, and no reader can mend it.
-    with mpl.rc_context(), np.errstate(all="ignore"), warnings.catch_warnings():
+    with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         warnings.simplefilter("ignore", RuntimeWarning)
+        yield
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Figures must be both drawn and saved inside this."""
+    import matplotlib as mpl
+
+    with quietly(), mpl.rc_context():
         mpl.rcdefaults()  # a notebook's dark theme would hide the data, and usetex would run users' text
         mpl.rcParams.update(_STYLE)
         yield
@@ -75,6 +75,11 @@ def panels(
     count: int = 1, columns: int = 1, height: float = 3.3, width: float = WIDTH, ordinary: bool = False
 ) -> tuple[Figure, list[Any]]:
     """For `images`. An `ordinary` figure is slower, but it can take a colour bar, and a user can change it."""
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from calib.report.canvas import Panel
+
     columns = min(columns, count)
     rows = -(-count // columns)
     page = Figure(figsize=(width, height * rows), layout="constrained" if ordinary else None)
@@ -85,8 +90,14 @@ def panels(
         axis.yaxis.set_major_formatter(plain_numbers())
         if language() != "en":
             axis.xaxis.set_major_formatter(plain_numbers())
-        axis.yaxis.set_major_locator(MaxNLocator(5, steps=_STEPS))
+        axis.yaxis.set_major_locator(round_ticks(5))
     return page, axes
+
+
+def round_ticks(most: int) -> MaxNLocator:
+    from matplotlib.ticker import MaxNLocator
+
+    return MaxNLocator(most, steps=_STEPS)
 
 
 def chosen_series(wanted: str | Sequence[str] | None, known: Sequence[str]) -> list[str]:
@@ -122,6 +133,8 @@ def axes_for(ax: Any, count: int) -> Iterator[list[Any]]:
 
 def plain_numbers() -> FuncFormatter:
     """In the language of the moment, though a notebook may draw the figure later."""
+    from matplotlib.ticker import FuncFormatter
+
     lang = language()
 
     def label(value: float, _: Any) -> str:
@@ -133,43 +146,17 @@ def plain_numbers() -> FuncFormatter:
 
 def time_axis(axis: Any, times: np.ndarray, unit: str | None = None, ticks: int = 10) -> None:
     if np.issubdtype(times.dtype, np.datetime64):
-        locator = AutoDateLocator(minticks=2 + ticks // 5, maxticks=ticks)
-        for frequency, whole in (
-            (MONTHLY, 12),
-            (DAILY, 31),
-            (HOURLY, 24),
-        ):  # or so few ticks may find no interval
-            locator.intervald[frequency] = [*locator.intervald[frequency], whole]
-        axis.xaxis.set_major_locator(locator)
-        axis.xaxis.set_major_formatter(
-            _Dates(locator, show_offset=bool(np.ptp(times) < np.timedelta64(300, "D")))
-        )
+        from calib.report.dates import date_ticks
+
+        date_ticks(axis.xaxis, times, ticks)
     else:
         axis.set_xlabel(tr("time ({unit})", unit=time_unit(unit)) if unit else tr("time"))
-
-
-class _Dates(ConciseDateFormatter):
-    """With the months' names in the language that the figure was made in, whatever the system's locale."""
-
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        months = () if language() == "en" else range(1, 13)
-        self._names = {date(2000, month, 1).strftime("%b"): month_name(month) for month in months}
-
-    def format_ticks(self, values: Any) -> list[str]:
-        return [self._renamed(label) for label in super().format_ticks(values)]
-
-    def get_offset(self) -> str:
-        return self._renamed(super().get_offset())
-
-    def _renamed(self, label: str) -> str:
-        return re.sub(r"[^\W\d]+", lambda word: self._names.get(word[0], word[0]), label)
 
 
 def small_panel(axis: Any, times: np.ndarray, unit: str | None, labelled: bool) -> None:
     """One of many. Only those that are `labelled` say what their time axis is."""
     time_axis(axis, times, unit, ticks=4)
-    axis.yaxis.set_major_locator(MaxNLocator(3, steps=_STEPS))
+    axis.yaxis.set_major_locator(round_ticks(3))
     axis.tick_params(labelsize=7.5, length=2, pad=2)
     axis.xaxis.get_offset_text().set_size(7.5)
     if not labelled:
@@ -238,16 +225,3 @@ def mark_steady_state(axis: Any, times: np.ndarray) -> None:
         finite = times[np.isfinite(times)]
         ticks = [tick for tick in axis.get_xticks() if len(finite) and finite.min() <= tick <= finite.max()]
         axis.set_xticks([*ticks, placed(times).max()], [*(f"{tick:g}" for tick in ticks), "∞"])
-
-
-def images(page: Figure, kinds: tuple[str, ...] = ("png", "svg")) -> dict[str, bytes]:
-    found = {}
-    if engine := page.get_layout_engine():  # left to itself, savefig would run it again for each format
-        engine.execute(page)
-        page.set_layout_engine(None)
-    else:
-        lay_out(page)
-    for kind in kinds:
-        page.savefig(file := io.BytesIO(), format=kind, **_SAVING[kind])
-        found[kind] = file.getvalue()
-    return found

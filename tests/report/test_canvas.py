@@ -8,7 +8,8 @@ import pytest
 from matplotlib.image import imread
 
 from calib.language import speaking
-from calib.report.style import images, panels, styled, time_axis
+from calib.report.pictures import images
+from calib.report.style import panels, styled, time_axis
 
 DAYS = np.datetime64("2024-01-01") + np.arange(200)
 

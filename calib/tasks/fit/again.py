@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from calib.errors import InputError, located
 from calib.inference.check import ALLOWED, Check
 from calib.inference.optimum import optimum_at
-from calib.report.style import styled
+from calib.report.style import quietly
 from calib.results.fit import FitRecord
 from calib.tasks.fit.estimate import Estimate
 from calib.tasks.fit.job import settings_from
@@ -36,7 +36,7 @@ def report_of(result: Result, pictures: bool = True) -> tuple[FitRecord, dict[st
             record = FitRecord.of(record, estimate.answer()).model_copy(
                 update={key: getattr(record, key) for key in _AS_STORED}
             )
-        with styled():
+        with quietly():
             return record, fit_page(estimate, record, fit_file, pictures).files()
 
 

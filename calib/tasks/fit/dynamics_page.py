@@ -1,5 +1,7 @@
 """The sections of a report on what was not observed: infections, reproduction numbers, drift and states."""
 
+from functools import partial
+
 import numpy as np
 
 from calib.messages import series_name, term, tr, trn
@@ -43,7 +45,9 @@ def infections_section(page: Page, estimate: Estimate, record: FitRecord) -> Non
         ]
         if len(fits) == 1 and len(seasons) > 1:
             own = [one for _, one in seasons]
-            drawing, narrow = (infections_figure(series_name(name), own, width) for width in (WIDTH, PHONE))
+            drawing, narrow = (
+                partial(infections_figure, series_name(name), own, width) for width in (WIDTH, PHONE)
+            )
             page.figure(numbered("infections", n), drawing, caption, narrow=narrow)
         else:
             page.text(caption)
@@ -91,13 +95,17 @@ def reproduction_section(page: Page, estimate: Estimate, record: FitRecord) -> N
     page.bullets(list(dict.fromkeys(note for own in record.reproduction for note in own.notes)))
     known = [own for own in record.reproduction if any(value is not None for value in own.effective.q50)]
     if len(known) == 1:
-        drawing, narrow = (time_figures.reproduction_figure(known, unit, width) for width in (WIDTH, PHONE))
+        drawing, narrow = (
+            partial(time_figures.reproduction_figure, known, unit, width) for width in (WIDTH, PHONE)
+        )
         page.figure("reproduction", drawing, tr("Both numbers through time, with 90% bands."), narrow=narrow)
     elif known:
         caption = tr("Both numbers through time, with 90% bands.")
         if len(known) > _MOST_PANELS:
             caption += " " + tr("These are the first {count} experiments.", count=_MOST_PANELS)
-        page.figure("reproduction", time_figures.reproduction_figure(known[:_MOST_PANELS], unit), caption)
+        page.figure(
+            "reproduction", partial(time_figures.reproduction_figure, known[:_MOST_PANELS], unit), caption
+        )
     header = [
         tr("experiment"),
         tr("mean R0"),
@@ -188,8 +196,12 @@ def drift_section(page: Page, estimate: Estimate, record: FitRecord, finding: li
     for name in dict.fromkeys(drift.name for drift in problem.parts[0].experiment.drifts):
         caption += f" {name}: {meanings[name]}." if name in meanings else ""
     unit = problem.model.spec.time_unit
-    narrow = time_figures.bands_figure(shown, unit, PHONE) if len(shown) <= time_figures.MOST_LARGE else None
-    page.figure("drift", time_figures.bands_figure(shown, unit), caption, narrow=narrow)
+    narrow = (
+        partial(time_figures.bands_figure, shown, unit, PHONE)
+        if len(shown) <= time_figures.MOST_LARGE
+        else None
+    )
+    page.figure("drift", partial(time_figures.bands_figure, shown, unit), caption, narrow=narrow)
 
 
 def hidden_sections(page: Page, estimate: Estimate) -> None:
@@ -209,7 +221,9 @@ def hidden_sections(page: Page, estimate: Estimate) -> None:
                 word=word,
             )
             page.figure(
-                numbered("shares", n), figures.shares_figure(fit, terms, word, spec.time_unit), caption
+                numbered("shares", n),
+                partial(figures.shares_figure, fit, terms, word, spec.time_unit),
+                caption,
             )
     page.heading(tr("Hidden states"))
     caption = tr("The model's states. Their scale is only as certain as the parameters that set it.")
@@ -218,7 +232,12 @@ def hidden_sections(page: Page, estimate: Estimate) -> None:
     times = times_of(part)
     known = paths(part, values, scheme, times)
     states = {name: sample.spread(known[name]) for name in problem.model.states}
-    drawing = time_figures.states_figure(
-        part.experiment.clock.when(times), states, spec.about, spec.time_unit, word
+    drawing = partial(
+        time_figures.states_figure,
+        part.experiment.clock.when(times),
+        states,
+        spec.about,
+        spec.time_unit,
+        word,
     )
     page.figure("states", drawing, caption)

@@ -38,9 +38,7 @@ from calib.tasks.fit.sample import Sample
 from calib.tasks.fit.seasons import compare_seasons
 
 DRAWS = 400  # they fix the ends of a 90% interval to about 3% of its width
-FEW_DRAWS = (
-    100  # to about 6%: for a report that is not what a command is run for, as in a forecast or a batch
-)
+FEW_DRAWS = 100  # to about 6%: for a forecast or a batch, which are not run for one fit's report
 _MOST_FAILED = 0.5
 _NOISY_POINTS = 500_000
 

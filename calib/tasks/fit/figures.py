@@ -1,10 +1,11 @@
 """The figures of a fit."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from calib.inference.quality import Fitted
@@ -28,6 +29,9 @@ from calib.report.style import (
 )
 from calib.report.text import fixed, shortened
 from calib.tasks.fit.residuals import ResidualChecks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CROWD = 1000  # more points than this are drawn small, and as pixels, to keep the page light
 
@@ -136,44 +140,47 @@ def shares_figure(fit: Fitted, shares: Mapping[int, np.ndarray], word: str, unit
     return page
 
 
-def residual_figures(fits: Sequence[Fitted], checks: ResidualChecks, unit: str | None) -> dict[str, Figure]:
-    """Of one series in all experiments, by the keys of the checks' sentences."""
-    made = {key: panels(height=2.7, width=4.5) for key in checks.sentences}
-    time, size, quantiles, lags = (axis for _, (axis,) in made.values())
-    r, x = checks.residuals, np.concatenate([middles(fit.observed.series) for fit in fits])
-    curve = np.concatenate([fit.curve for fit in fits])
-    dots = (
-        {"color": BLUE, "markersize": 2.8}
-        if len(r) < _CROWD
-        else {"color": BLUE, "markersize": 1.2, "rasterized": True}
-    )
-    for axis, along, title in ((time, x, tr("Against time")), (size, curve, tr("Against the fitted value"))):
-        axis.axhspan(-2, 2, color=GREY, alpha=0.12, linewidth=0)
-        axis.axhline(0, color=GREY, linewidth=0.8)
-        axis.plot(along, r, "o", **dots)
-        axis.set(title=title, ylabel=tr("residual"), xmargin=0.03)
-    time_axis(time, x, unit, ticks=8)
-    size.set_xlabel(tr("fitted {name}", name=series_name(fits[0].observed.series.name)))
-    size.xaxis.set_major_formatter(plain_numbers())
-    size.locator_params(axis="x", nbins=5)
-
+def residual_figure(key: str, fits: Sequence[Fitted], checks: ResidualChecks, unit: str | None) -> Figure:
+    """Of one series in all experiments. `key` is that of one of the checks' sentences."""
+    page, (axis,) = panels(height=2.7, width=4.5)
+    r = checks.residuals
     ordered = np.sort(r[np.isfinite(r)])
-    expected = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
-    quantiles.plot(expected, expected, color=GREY, linewidth=1)
-    quantiles.plot(expected, ordered, "o", **dots)
-    quantiles.set(title=tr("Normal Q-Q plot"), xlabel=tr("expected"), ylabel=tr("residual"), xmargin=0.03)
+    dots = {"color": BLUE, "markersize": 2.8}
+    if len(r) >= _CROWD:
+        dots |= {"markersize": 1.2, "rasterized": True}
+    if key == "time":
+        x = np.concatenate([middles(fit.observed.series) for fit in fits])
+        _draw_residuals(axis, x, r, tr("Against time"), dots)
+        time_axis(axis, x, unit, ticks=8)
+    elif key == "fit":
+        curve = np.concatenate([fit.curve for fit in fits])
+        _draw_residuals(axis, curve, r, tr("Against the fitted value"), dots)
+        axis.set_xlabel(tr("fitted {name}", name=series_name(fits[0].observed.series.name)))
+        axis.xaxis.set_major_formatter(plain_numbers())
+        axis.locator_params(axis="x", nbins=5)
+    elif key == "quantiles":
+        expected = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+        axis.plot(expected, expected, color=GREY, linewidth=1)
+        axis.plot(expected, ordered, "o", **dots)
+        axis.set(title=tr("Normal Q-Q plot"), xlabel=tr("expected"), ylabel=tr("residual"))
+    else:
+        _draw_autocorrelation(axis, checks.autocorrelation, 1.96 / np.sqrt(len(ordered)))
+    axis.set_xmargin(0.03)
+    return page
 
-    limit, correlation = 1.96 / np.sqrt(len(ordered)), checks.autocorrelation
-    lags.axhspan(-limit, limit, color=GREY, alpha=0.12, linewidth=0)
-    lags.bar(
-        np.arange(len(correlation)) + 1, correlation, 0.5, color=np.where(abs(correlation) > limit, RED, BLUE)
+
+def _draw_residuals(axis: Any, along: np.ndarray, residuals: np.ndarray, title: str, dots: Any) -> None:
+    axis.axhspan(-2, 2, color=GREY, alpha=0.12, linewidth=0)
+    axis.axhline(0, color=GREY, linewidth=0.8)
+    axis.plot(along, residuals, "o", **dots)
+    axis.set(title=title, ylabel=tr("residual"))
+
+
+def _draw_autocorrelation(axis: Any, correlation: np.ndarray, limit: float) -> None:
+    axis.axhspan(-limit, limit, color=GREY, alpha=0.12, linewidth=0)
+    colours = np.where(abs(correlation) > limit, RED, BLUE)
+    axis.bar(np.arange(len(correlation)) + 1, correlation, 0.5, color=colours)
+    axis.set(
+        title=tr("Autocorrelation"), xlabel=tr("lag, in periods"), ylabel=tr("correlation"), ylim=(-1, 1)
     )
-    lags.set(
-        title=tr("Autocorrelation"),
-        xlabel=tr("lag, in periods"),
-        ylabel=tr("correlation"),
-        ylim=(-1, 1),
-        xmargin=0.03,
-    )
-    lags.locator_params(axis="x", integer=True)
-    return {key: page for key, (page, _) in made.items()}
+    axis.locator_params(axis="x", integer=True)

@@ -50,10 +50,10 @@ def gather(job: Job, estimate: Estimate, workload: Workload, began: float) -> Re
         files["posterior.nc"] = netcdf(estimate)
 
     def report(figures: bool) -> Files:
-        from calib.report.style import styled
+        from calib.report.style import quietly
         from calib.tasks.fit.page import fit_page
 
-        with styled():
+        with quietly():
             return fit_page(estimate, record, job.fit_toml, figures).files()
 
     return Result(record.as_json(), files, report)

@@ -1,6 +1,7 @@
 """The section of a report on the parameters' values."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from calib.inference import Problem
 from calib.inference.unknown import Unknown
@@ -146,7 +147,7 @@ def _forests(page: Page, problem: Problem, record: FitRecord) -> None:
                 m.experiment: record.parameters[m.name] for m in members[first : first + 2 * _ROWS_A_FOREST]
             }
             if drawn < _MOST_FORESTS:
-                drawing = forest_figure(name, rows, members[0].scale == "log", spread)
+                drawing = partial(forest_figure, name, rows, members[0].scale == "log", spread)
                 page.figure(numbered("forest", drawn), drawing, caption)
             drawn += 1
 

@@ -1,11 +1,11 @@
 """The figures of estimates and their uncertainty."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from calib.inference.unknown import SCALES, Unknown
 from calib.messages import tr
@@ -13,9 +13,14 @@ from calib.report.style import BLUE, GREY, INK, panels, plain_numbers
 from calib.report.text import figure, fixed, shortened
 from calib.results.fit import Infections, Marginal, Value
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 def value_ticks(axis: Any, unknown: Unknown) -> None:
     """An x axis that is drawn on the parameter's scale is labelled with its plain values."""
+    from matplotlib.ticker import MaxNLocator
+
     low, high = axis.get_xlim()
     ticks: Any
     if unknown.scale == "linear":

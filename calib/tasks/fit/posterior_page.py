@@ -1,5 +1,7 @@
 """The section of a report that only a posterior has."""
 
+from functools import partial
+
 import numpy as np
 
 from calib.messages import tr
@@ -29,20 +31,22 @@ def posterior_section(page: Page, estimate: Posterior, record: FitRecord) -> Non
     columns = sorted(plain, key=lambda n: bool(unknowns[n].experiment))[:_MOST_PANELS]
     shown = [unknowns[n] for n in columns]
     caption = tr("Each prior beside its posterior. Where they coincide, the data said nothing.")
-    page.figure("prior-posterior", figures.prior_figure(shown, estimate.draws, rows), caption)
+    page.figure("prior-posterior", partial(figures.prior_figure, shown, estimate.draws, rows), caption)
     if len(shown) > 1:
         x = np.column_stack([u.scaled(estimate.draws[u.name][estimate.modes[0]].ravel()) for u in shown])
         caption = tr(
             "A strong correlation means that the data fix a combination of two parameters better than either."
         )
         page.figure(
-            "correlations", figures.correlation_figure([unknown.name for unknown in shown], x), caption
+            "correlations",
+            partial(figures.correlation_figure, [unknown.name for unknown in shown], x),
+            caption,
         )
     worst = sorted(unknowns, key=lambda unknown: -(rows[unknown.name].r_hat or np.inf))[:_MOST_TRACES]
     caption = tr(
         "Traces of the parameters that mixed worst, a colour for each chain. They should overlap, with no trend."
     )
-    page.figure("traces", figures.trace_figure(worst, estimate.draws, rows), caption)
+    page.figure("traces", partial(figures.trace_figure, worst, estimate.draws, rows), caption)
 
 
 def _tables(page: Page, record: FitRecord) -> None:

@@ -1,6 +1,7 @@
 """The sections of a report that set the fit beside its data."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -31,8 +32,10 @@ def lead_figure(page: Page, estimate: Estimate) -> None:
     fits, unit = next(iter(by_series(estimate.fits).values())), estimate.problem.model.spec.time_unit
     name = "fit" if len(estimate.fits) == 1 else "overview"
     if len(fits) == 1:
-        drawing = figures.fit_figure(fits, unit, height=2.9)
-        page.figure(name, drawing, _bands(fits[0]), narrow=figures.fit_figure(fits, unit, 2.6, figures.PHONE))
+        drawing = partial(figures.fit_figure, fits, unit, height=2.9)
+        page.figure(
+            name, drawing, _bands(fits[0]), narrow=partial(figures.fit_figure, fits, unit, 2.6, figures.PHONE)
+        )
         return
     caption = _bands(fits[0])
     if len(fits) > _MOST_LEADING:
@@ -41,8 +44,10 @@ def lead_figure(page: Page, estimate: Estimate) -> None:
             "Of {count} experiments: the one fitted best, a middling one, and the worst.", count=len(fits)
         )
         fits = [ranked[0], ranked[len(ranked) // 2], ranked[-1]]
-    drawing = figures.experiments_figure(fits, unit, 3, height=2.6 if len(fits) <= 3 else 1.7)
-    page.figure(name, drawing, caption, narrow=figures.experiments_figure(fits, unit, 1, 1.4, figures.PHONE))
+    drawing = partial(figures.experiments_figure, fits, unit, 3, height=2.6 if len(fits) <= 3 else 1.7)
+    page.figure(
+        name, drawing, caption, narrow=partial(figures.experiments_figure, fits, unit, 1, 1.4, figures.PHONE)
+    )
 
 
 def data_section(page: Page, estimate: Estimate, record: FitRecord) -> None:
@@ -57,7 +62,7 @@ def data_section(page: Page, estimate: Estimate, record: FitRecord) -> None:
     if len(estimate.problem.parts) > 1:
         _small_multiples(page, groups, unit)
     elif len(estimate.fits) > 1:
-        page.figure("fit", figures.fit_figure(estimate.fits, unit), _bands(estimate.fits[0]))
+        page.figure("fit", partial(figures.fit_figure, estimate.fits, unit), _bands(estimate.fits[0]))
     _closeness_table(page, estimate, record)
     if len(groups) > 1 and record.fitted and estimate.kind != "prior":
         _informing_table(page, estimate)
@@ -131,9 +136,10 @@ def residuals_section(page: Page, estimate: Estimate) -> None:
         if len(fits) > 1:
             said.append(tr("Those of all experiments are checked together."))
         page.text(" ".join(said))
-        for key, drawing in figures.residual_figures(
-            fits, checks, estimate.problem.model.spec.time_unit
-        ).items():
+        for key in checks.sentences:
+            drawing = partial(
+                figures.residual_figure, key, fits, checks, estimate.problem.model.spec.time_unit
+            )
             page.figure(numbered(f"residuals-{key}", n), drawing, checks.sentences[key], half=True)
 
 
@@ -184,7 +190,7 @@ def _small_multiples(page: Page, groups: dict[str, list[Fitted]], unit: str | No
             fits = _best_first(fits)[-most:]
         for first in range(0, len(fits), _PANELS_A_FIGURE):
             some = fits[first : first + _PANELS_A_FIGURE]
-            drawing = figures.experiments_figure(some, unit, 4 if len(fits) > 9 else 3)
+            drawing = partial(figures.experiments_figure, some, unit, 4 if len(fits) > 9 else 3)
             page.figure(
                 numbered("fit", drawn),
                 drawing,
@@ -205,7 +211,9 @@ def _many_series(page: Page, groups: dict[str, list[Fitted]], unit: str | None) 
         )
         fits = _best_first(fits)[-_MOST_PANELS:]
     for n, first in enumerate(range(0, len(fits), _PANELS_A_FIGURE)):
-        drawing = figures.experiments_figure(fits[first : first + _PANELS_A_FIGURE], unit, 4, mixed=True)
+        drawing = partial(
+            figures.experiments_figure, fits[first : first + _PANELS_A_FIGURE], unit, 4, mixed=True
+        )
         page.figure(numbered("fit", n), drawing, tr("Each series on its own scale."))
     rows = [[_compared(name, own)] for name, own in groups.items()]
     page.table([tr("series")], rows, folded=tr("What each series is compared with"))

@@ -1,16 +1,20 @@
 """Figures of what a fit implies through time. A spread is the lower end, the centre and the upper end, as (3, time)."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from calib.messages import term, tr
 from calib.models import family
 from calib.report.style import BLUE, COLOURS, GREY, INK, WIDTH, panels, small_panel, time_axis
 from calib.report.text import shortened
 from calib.results.fit import Reproduction
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_LARGE = 3  # panels, one above another; more are drawn small
 _MOST_FAMILIES = 18

@@ -86,6 +86,20 @@ def test_each_place_is_fitted_with_its_own_population_and_a_failure_is_a_row(loc
         assert (folder / "out" / name / "report.html").is_file()
 
 
+def test_a_places_page_says_how_to_get_the_figures_that_it_leaves_out(local, cli, tmp_path):
+    folder, made = local
+    place = shutil.copytree(folder / "out" / made.table()["folder"][0], tmp_path / "place")
+    short = (place / "report.html").read_text(encoding="utf-8")
+    assert "calib report ." in short
+    assert "Hidden states" not in short
+
+    assert cli("report", place).returncode == 0
+    whole = (place / "report.html").read_text(encoding="utf-8")
+    assert "calib report ." not in whole
+    assert "Hidden states" in whole
+    assert whole.count("<img") >= short.count("<img") + 5 > 5
+
+
 def test_a_rerun_does_only_what_is_missing_or_changed(local, client, tmp_path):
     shutil.copytree(local[0], tmp_path, dirs_exist_ok=True)
     out = tmp_path / "out"

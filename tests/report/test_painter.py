@@ -1,0 +1,86 @@
+import os
+import subprocess
+import sys
+from functools import partial
+
+import pytest
+from cases import write_outbreak
+
+from calib.language import speaking
+from calib.report.painter import paint, painter
+from calib.report.style import panels
+
+WITHOUT_MATPLOTLIB = """
+import sys
+from calib.cli import main
+try:
+    main()
+finally:
+    print("matplotlib" in sys.modules)
+"""
+
+
+def titled(title):
+    page, (axis,) = panels()
+    axis.plot([0, 1], [0, 0.5])
+    axis.set_title(title)
+    return page
+
+
+def by_whom(caller, dies=False):
+    if dies and os.getpid() != caller:
+        os._exit(1)
+    return titled("by the caller" if os.getpid() == caller else "by the painter")
+
+
+def broken():
+    raise ZeroDivisionError("of the sketch")
+
+
+def svg(sketch):
+    return paint(sketch, ("svg",))()["svg"].decode()
+
+
+def test_the_painter_draws_what_it_can_and_the_caller_the_rest():
+    here = os.getpid()
+    with painter():
+        assert "by the painter" in svg(partial(by_whom, here))
+        with speaking("pt"):
+            assert "0,4" in svg(partial(titled, "x"))
+        assert "by the caller" in svg(lambda: by_whom(here))  # a lambda cannot be sent
+
+        waiting = [
+            paint(sketch, ("svg",)) for sketch in (partial(by_whom, here, True), partial(titled, "the next"))
+        ]
+        first, second = (wait()["svg"].decode() for wait in waiting)
+        assert "by the caller" in first
+        assert "the next" in second
+
+
+def test_an_error_in_a_figure_reaches_the_caller():
+    with painter(), pytest.raises(ZeroDivisionError, match="of the sketch"):
+        svg(broken)
+
+
+def test_a_painter_ends_when_its_command_is_gone():
+    command = [sys.executable, "-m", "calib.report.painter"]
+    assert subprocess.run(command, input=b"", capture_output=True, timeout=300).stdout == b""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["search", "mcmc"])
+def test_a_command_with_a_painter_gives_the_same_figures_without_drawing(tmp_path, method):
+    fit, drew, figures = write_outbreak(tmp_path), [], []
+    for workers in "12":
+        out = tmp_path / workers
+        options = ["--workers", workers, "--out", out, "--lang", "pt", "--method", method]
+        run = subprocess.run(
+            [sys.executable, "-c", WITHOUT_MATPLOTLIB, "fit", fit, *options], capture_output=True, check=True
+        )
+        assert run.stderr == b""
+        drew.append(run.stdout.split()[-1])
+        figures.append({file.name: file.read_bytes() for file in (out / "figures").iterdir()})
+    assert len(figures[0]) >= 12
+    assert figures[0] == figures[1]
+    if method == "search":  # ArviZ imports Matplotlib for itself
+        assert drew == [b"True", b"False"]
