@@ -22,7 +22,7 @@ from scipy import special, stats
 from scipy.integrate import odeint
 
 import calib
-from calib.solve.workers import all_cores
+from calib.cores import all_cores
 
 SEIR = {
     "time_unit": "day",

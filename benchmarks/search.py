@@ -18,8 +18,8 @@ import numpy as np
 from peers import HERE, in_r, rates
 
 import calib
+from calib.cores import all_cores
 from calib.files import cache_folder
-from calib.solve.workers import all_cores
 
 K = 4
 BOUNDS = (

@@ -1,6 +1,5 @@
 """calib fit"""
 
-import os
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 
 from calib.cli.options import INTERRUPTED, NOT_CONVERGED, Changes, Lang, Method, Out, Seed, Workers
 from calib.cli.progress import progress_bar
+from calib.cores import all_cores
 from calib.errors import InputError
 
 
@@ -42,9 +42,10 @@ def _painter(workers: int | None) -> AbstractContextManager[None]:
     """It is started before anything slow is imported, and only if it has a core and an import to save."""
     from calib.report.painter import painter
 
-    if (workers or os.cpu_count() or 1) < 2 or "matplotlib" in sys.modules:
+    cores = min(workers or all_cores(), all_cores())
+    if cores < 2 or "matplotlib" in sys.modules:
         return nullcontext()
-    return painter("calib.tasks.fit.page")
+    return painter(cores, "calib.tasks.fit.page")
 
 
 def _fit(

@@ -10,10 +10,11 @@ from __future__ import annotations
 import gc
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 Sketch = Callable[[], "Figure"]  # a module's function with its arguments, so that it can be pickled
 Pictures = dict[str, bytes]  # by kind: "png" or "svg"
+_MOST_CORES = 4  # a page has about ten figures, and the largest takes a quarter of the time
 _ORDER: ContextVar[Callable[[bytes], Callable[[], Pictures]] | None] = ContextVar("order", default=None)
 
 
@@ -40,18 +42,18 @@ def paint(sketch: Sketch, kinds: tuple[str, ...]) -> Callable[[], Pictures]:
         if answer:
             with suppress(EOFError, OSError, pickle.UnpicklingError):  # the painter has died
                 return answer()
-        return _drawn(*order)()
+        return _drawn(*order)
 
     return wait
 
 
 @contextmanager
-def painter(*modules: str) -> Iterator[None]:
+def painter(cores: int, *modules: str) -> Iterator[None]:
     """Inside this, `paint` uses a second process, which first imports these modules."""
     try:
         # -P keeps the user's folder out of its imports. In a session of its own, it is spared their Ctrl-C.
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, *modules],
+            [sys.executable, "-P", "-m", __name__, str(cores), *modules],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -76,7 +78,7 @@ def painter(*modules: str) -> Iterator[None]:
     finally:
         _ORDER.reset(token)
         with suppress(OSError), process, sending, taking:  # closing a pipe that was cut is an error
-            process.kill()
+            _kill(process.pid)
 
 
 def _write(pipe: IO[bytes], message: bytes) -> None:
@@ -84,15 +86,34 @@ def _write(pipe: IO[bytes], message: bytes) -> None:
     pipe.flush()
 
 
-def _drawn(sketch: Sketch, kinds: tuple[str, ...], lang: str) -> Callable[[], Pictures]:
-    from calib.report.pictures import drawn
+def _kill(painter: int) -> None:
+    """With the copies that it made of itself, which are in its process group."""
+    if sys.platform == "linux":
+        os.killpg(painter, signal.SIGKILL)
+    else:
+        os.kill(painter, signal.SIGTERM)
+
+
+def _drawn(sketch: Sketch, kinds: tuple[str, ...], lang: str) -> Pictures:
+    from calib.report.pictures import images
     from calib.report.style import styled
 
     with speaking(lang), styled():
-        return drawn(sketch(), kinds)
+        return images(sketch(), kinds)
 
 
-def _serve(modules: list[str]) -> None:
+def _helpers(cores: int) -> Executor:
+    """Copies of this process start with its imports done, but only Linux can safely make them."""
+    if sys.platform != "linux":
+        return ThreadPoolExecutor(1)
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    # They let go of the pipe for answers, so that the command sees it close if the painter dies.
+    return ProcessPoolExecutor(min(cores, _MOST_CORES), get_context("fork"), os.close, (1,))
+
+
+def _serve(cores: int, modules: list[str]) -> None:
     """Until the command closes the pipe, or dies. Any error ends it, and the command then draws for itself."""
     gc.disable()  # it lives for a page or two
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
@@ -100,18 +121,18 @@ def _serve(modules: list[str]) -> None:
         import_module(module)
     from calib.report.style import panels
 
-    _drawn(lambda: panels()[0], ("png", "svg"), language())()  # the first figure loads fonts and backends
+    _drawn(lambda: panels()[0], ("png", "svg"), language())  # the first figure loads fonts and backends
 
-    def answer(finish: Callable[[], Pictures]) -> None:
+    def answer(pictures: Future[Pictures]) -> None:
         try:
-            _write(answers, pickle.dumps(finish()))
+            _write(answers, pickle.dumps(pictures.result()))
         except Exception:
-            os._exit(1)  # or the command would take the next pictures for these
+            _kill(os.getpid())  # or the command would take the next pictures for these
 
-    with ThreadPoolExecutor(1) as finishing:
+    with _helpers(cores) as helpers, ThreadPoolExecutor(1) as answering:
         while True:
-            finishing.submit(answer, _drawn(*pickle.load(sys.stdin.buffer)))
+            answering.submit(answer, helpers.submit(_drawn, *pickle.load(sys.stdin.buffer)))
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1:])
+    _serve(int(sys.argv[1]), sys.argv[2:])

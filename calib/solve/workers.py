@@ -14,11 +14,9 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import TypeVar
 
+from calib.cores import all_cores
+
 T = TypeVar("T")
-
-
-def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

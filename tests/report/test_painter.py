@@ -1,11 +1,14 @@
 import os
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from functools import partial
 
 import pytest
 from cases import write_outbreak
 
+from calib.cores import all_cores
 from calib.language import speaking
 from calib.report.painter import paint, painter
 from calib.report.style import panels
@@ -43,7 +46,7 @@ def svg(sketch):
 
 def test_the_painter_draws_what_it_can_and_the_caller_the_rest():
     here = os.getpid()
-    with painter():
+    with painter(2):
         assert "by the painter" in svg(partial(by_whom, here))
         with speaking("pt"):
             assert "0,4" in svg(partial(titled, "x"))
@@ -58,13 +61,32 @@ def test_the_painter_draws_what_it_can_and_the_caller_the_rest():
 
 
 def test_an_error_in_a_figure_reaches_the_caller():
-    with painter(), pytest.raises(ZeroDivisionError, match="of the sketch"):
+    with painter(2), pytest.raises(ZeroDivisionError, match="of the sketch"):
         svg(broken)
 
 
-def test_a_painter_ends_when_its_command_is_gone():
-    command = [sys.executable, "-m", "calib.report.painter"]
-    assert subprocess.run(command, input=b"", capture_output=True, timeout=300).stdout == b""
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does it make copies of itself")
+@pytest.mark.parametrize("end", ["pass", "os._exit(0)"])
+def test_no_process_outlives_a_command_that_ends_or_is_killed(end):
+    psutil = pytest.importorskip("psutil")
+    script = f"""
+import os, psutil
+from functools import partial
+from calib.report.painter import paint, painter
+from matplotlib.figure import Figure
+with painter(2):
+    paint(partial(Figure, layout="constrained"), ("svg",))()
+    print(*(child.pid for child in psutil.Process().children(recursive=True)), flush=True)
+    {end}
+"""
+    started = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.split()
+    assert len(started) == 3
+    patience = time.monotonic() + 60
+    for pid in map(int, started):
+        with suppress(psutil.NoSuchProcess):
+            while psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+                assert time.monotonic() < patience
+                time.sleep(0.05)
 
 
 @pytest.mark.slow
@@ -83,4 +105,4 @@ def test_a_command_with_a_painter_gives_the_same_figures_without_drawing(tmp_pat
     assert len(figures[0]) >= 12
     assert figures[0] == figures[1]
     if method == "search":  # ArviZ imports Matplotlib for itself
-        assert drew == [b"True", b"False"]
+        assert drew == [b"True", b"False" if all_cores() > 1 else b"True"]

@@ -13,6 +13,7 @@ from typing import Any
 
 import tomli_w
 
+from calib.cores import all_cores
 from calib.errors import InputError, located
 from calib.files import read_toml
 from calib.inference import Problem
@@ -21,7 +22,6 @@ from calib.inference.settings import Settings
 from calib.methods.target import Progress
 from calib.models.spec import without_descriptions
 from calib.results.folder import Folder
-from calib.solve.workers import all_cores
 
 _OTHER_TABLES = {"simulate", "forecast", "batch"}  # they have no bearing on a fit
 
