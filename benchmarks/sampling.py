@@ -64,13 +64,14 @@ def by_calib(problem: Problem, seed: int, **mcmc: int) -> dict[str, Any]:
     return {"seconds": seconds, "draws": result.chains(), "divergent": result.sampler["divergences"]}
 
 
-def run_calib(problem: Problem, seeds: int, folder: Path) -> None:
+def run_calib(problem: Problem, seeds: int, folder: Path, ess: int | None) -> None:
     for old in folder.glob("calib-*.npz"):
         old.unlink()
     # With an empty cache, the first of two brief fits is longer by its compiling and imports.
     cold, warm = (by_calib(problem, 1, warmup=10, draws=8)["seconds"] for _ in range(2))
+    mcmc = {"ess": ess} if ess else {}
     for seed in range(1, seeds + 1):
-        np.savez(folder / f"calib-{seed:02}.npz", compiling=cold - warm, **by_calib(problem, seed))
+        np.savez(folder / f"calib-{seed:02}.npz", compiling=cold - warm, **by_calib(problem, seed, **mcmc))
 
 
 def run_peer(peer: str, name: str, problem: Problem, folder: Path, options: argparse.Namespace) -> None:
@@ -175,6 +176,7 @@ def main() -> None:
     )
     parser.add_argument("--run", nargs="*", choices=["calib", *PEERS], default=["calib", *PEERS])
     parser.add_argument("--seeds", type=int, default=10, help="how many times calib runs")
+    parser.add_argument("--ess", type=int, help="the effective size that calib aims at, if not its default")
     parser.add_argument("--draws", type=int, default=1000, help="in each of a peer's chains")
     parser.add_argument("--peers", metavar="PYTHON", default=sys.executable, help="one with the bench extra")
     options = parser.parse_args()
@@ -185,7 +187,7 @@ def main() -> None:
     folder = options.folder.resolve() / name
     folder.mkdir(parents=True, exist_ok=True)
     if "calib" in options.run:
-        run_calib(problem, options.seeds, folder)
+        run_calib(problem, options.seeds, folder, options.ess)
     elif not (folder / "calib-01.npz").exists():
         parser.error(f"{folder} has no run of calib, which the peers start from. Add calib to --run.")
     for peer in filter(options.run.__contains__, PEERS):
