@@ -38,7 +38,9 @@ from calib.tasks.fit.sample import Sample
 from calib.tasks.fit.seasons import compare_seasons
 
 DRAWS = 400  # they fix the ends of a 90% interval to about 3% of its width
-FEW_DRAWS = 100  # to about 6%: for a forecast or a batch, which are not run for one fit's report
+# To about 5%, for a forecast or a batch, which are not run for one fit's report. The check of the priors needs
+# them to count as a hundred after weighting, which takes off up to a fifth.
+FEW_DRAWS = 128
 _MOST_FAILED = 0.5
 _NOISY_POINTS = 500_000
 

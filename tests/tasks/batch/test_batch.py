@@ -100,6 +100,11 @@ def test_a_places_page_says_how_to_get_the_figures_that_it_leaves_out(local, cli
     assert whole.count("<img") >= short.count("<img") + 5 > 5
 
 
+def test_a_place_has_enough_draws_to_check_its_priors(client, tmp_path):
+    batch("goias", "Ceres", out=tmp_path, scheduler=client)
+    assert json.loads((tmp_path / "ceres" / "result.json").read_bytes())["sensitivity"]["reliable"]
+
+
 def test_a_rerun_does_only_what_is_missing_or_changed(local, client, tmp_path):
     shutil.copytree(local[0], tmp_path, dirs_exist_ok=True)
     out = tmp_path / "out"
