@@ -65,7 +65,7 @@ def main() -> None:
     parser.add_argument(
         "--scaling", type=int, default=120, help="how many the two runs of the ratio fit; 0 skips it"
     )
-    parser.add_argument("--released", type=Path, help="a checkout of a release, to time on those places too")
+    parser.add_argument("--released", type=Path, help="a checkout of a release, to time beside the main run")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch, data = Path(name), Path(name) / "brazil.csv"
@@ -75,7 +75,8 @@ def main() -> None:
         names = list(load_places(data))
 
         chosen = spread(names, arguments.places)
-        run = measure(data, chosen if len(chosen) < len(names) else ["all"], 2, scratch)
+        places = chosen if len(chosen) < len(names) else ["all"]
+        run = measure(data, places, 2, scratch)
         print(f"{len(chosen)} places, two workers: {run.seconds / 60:.1f} min; {dict(run.statuses)}")
         print(f"CPU time: {run.cpu:.0f} s, {run.cpu / len(chosen):.2f} s a place")
         peaks = [
@@ -92,15 +93,16 @@ def main() -> None:
         )
         print(f"Last fifth against first: {peaks[-1] / peaks[0]:.2f}", flush=True)
 
+        if arguments.released:
+            then = measure(data, places, 2, scratch, arguments.released).seconds
+            print(f"The release: {then / 60:.1f} min. This is {then / run.seconds:.2f} times as fast.")
+
         if arguments.scaling:
             chosen = spread(names, arguments.scaling)
             one, two = (measure(data, chosen, workers, scratch).seconds for workers in (1, 2))
             print(
                 f"{len(chosen)} places: one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times as fast"
             )
-            if arguments.released:
-                then = measure(data, chosen, 2, scratch, arguments.released).seconds
-                print(f"The release, with two workers: {then:.0f} s. This is {then / two:.2f} times as fast.")
 
 
 if __name__ == "__main__":
