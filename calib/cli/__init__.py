@@ -1,10 +1,13 @@
 """The command line. Commands import the heavy libraries only when they run."""
 
+import _thread
 import atexit
 import gc
 import os
 import signal
 import sys
+import threading
+from types import FrameType
 from typing import Annotated
 
 import typer
@@ -28,6 +31,7 @@ from calib.errors import InputError
 
 # New objects between collections of garbage. At Python's own 700, the collector goes through all that the
 # libraries import again and again, which is a sixth of a small fit's time.
+_IMPORT_WAIT = 0.05  # seconds until a Ctrl-C is tried again; too short to notice
 _BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
@@ -77,7 +81,15 @@ class _Stop(KeyboardInterrupt):
     """
 
 
-def _stop(*_: object) -> None:
+def _stop(number: int, frame: FrameType | None) -> None:
+    """An import is let finish: a compiled library that was cut short cannot be imported again for the result."""
+    while frame and frame.f_code is not main.__code__:
+        if frame.f_code.co_filename == "<frozen importlib._bootstrap>":
+            later = threading.Timer(_IMPORT_WAIT, _thread.interrupt_main, [number])
+            later.daemon = True
+            later.start()
+            return
+        frame = frame.f_back
     raise _Stop
 
 
