@@ -31,8 +31,8 @@ from calib.errors import InputError
 
 # New objects between collections of garbage. At Python's own 700, the collector goes through all that the
 # libraries import again and again, which is a sixth of a small fit's time.
-_IMPORT_WAIT = 0.05  # seconds until a Ctrl-C is tried again; too short to notice
 _BETWEEN_COLLECTIONS = 100_000
+_IMPORT_WAIT = 0.05  # seconds until a Ctrl-C is tried again; too short to notice
 
 app = typer.Typer(
     help="Fit epidemic ODE models to Brazilian surveillance data.\n\nExample: calib fit goiania",

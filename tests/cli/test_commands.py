@@ -458,21 +458,43 @@ def test_the_report_opens_offline_in_a_browser(saved, tmp_path, browser):
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()] and not trouble
 
 
+def exit_status_of(command, folder):
+    """`command` is the source of a function of that name, which `main` runs in place of the real ones."""
+    (folder / "stopped.py").write_text(
+        "import signal, sys, time\n"
+        "from calib import cli\n"
+        f"{command}"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "cli.app = command\n"
+        "cli.main()\n"
+    )
+    return subprocess.run([sys.executable, "-m", "stopped"], cwd=folder).returncode
+
+
 def test_an_interrupt_that_came_during_an_import_leaves_our_exit_status(tmp_path):
     """Dataclasses and SciPy's distributions are made by `exec`, so an import is often there."""
-    (tmp_path / "stopped.py").write_text(
-        "import signal, sys\n"
-        "from calib import cli\n"
+    command = (
         "def command():\n"
         "    try:\n"
         "        exec('signal.raise_signal(signal.SIGINT)')\n"
         "    except KeyboardInterrupt:\n"
         "        sys.exit(130)\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "cli.app = command\n"
-        "cli.main()\n"
     )
-    assert subprocess.run([sys.executable, "-m", "stopped"], cwd=tmp_path).returncode == 130
+    assert exit_status_of(command, tmp_path) == 130
+
+
+def test_an_interrupt_waits_for_the_end_of_an_import(tmp_path):
+    (tmp_path / "library.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)\n")
+    command = (
+        "def command():\n"
+        "    try:\n"
+        "        import library\n"
+        "        for _ in range(3000):\n"
+        "            time.sleep(0.01)\n"
+        "    except KeyboardInterrupt:\n"
+        "        sys.exit(130 if 'library' in sys.modules else 1)\n"
+    )
+    assert exit_status_of(command, tmp_path) == 130
 
 
 def test_a_point_fit_leaves_the_slow_imports_alone(tmp_path):
@@ -487,22 +509,3 @@ def test_a_point_fit_leaves_the_slow_imports_alone(tmp_path):
         "assert abs(odeint(lambda y, t: -y, 1.0, [0, 1])[1, 0] - 0.3678794) < 1e-6\n"
     )
     subprocess.run([sys.executable, "-c", program, write_outbreak(tmp_path), tmp_path / "out"], check=True)
-
-
-def test_an_interrupt_waits_for_the_end_of_an_import(tmp_path):
-    (tmp_path / "library.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)\n")
-    (tmp_path / "stopped.py").write_text(
-        "import signal, sys, time\n"
-        "from calib import cli\n"
-        "def command():\n"
-        "    try:\n"
-        "        import library\n"
-        "        for _ in range(3000):\n"
-        "            time.sleep(0.01)\n"
-        "    except KeyboardInterrupt:\n"
-        "        sys.exit(130 if 'library' in sys.modules else 1)\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "cli.app = command\n"
-        "cli.main()\n"
-    )
-    assert subprocess.run([sys.executable, "-m", "stopped"], cwd=tmp_path).returncode == 130
