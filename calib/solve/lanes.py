@@ -14,6 +14,7 @@ from calib.solve.compiler import natural_lanes
 from calib.solve.kernel import KERNELS
 from calib.solve.landing import AdaptiveLanding, FixedLanding
 from calib.solve.llvm_ir import Function, address
+from calib.solve.shortening import shortened
 from calib.solve.steady import Steady
 from calib.solve.steppers import EXPLICIT, rodas
 from calib.solve.stops import Stops, stops_of
@@ -278,13 +279,13 @@ class Solver:
 def _compiled(system: System | Stops, method: str, lanes: int, depth: float | None) -> Function:
     """Problems that differ only in their data or fixed values share this."""
     if isinstance(system, System):
-        return KERNELS[method](system, method, lanes, depth).compiled()
+        return KERNELS[method](shortened(system), method, lanes, depth).compiled()
     return (AdaptiveLanding if method == "rodas" else FixedLanding)(system, method, lanes, depth).compiled()
 
 
 @lru_cache(maxsize=64)
 def _taping(system: System, method: str, lanes: int) -> Function:
-    return Taping(system, method, lanes).compiled()
+    return Taping(shortened(system), method, lanes).compiled()
 
 
 @lru_cache(maxsize=64)
@@ -292,7 +293,7 @@ def _adjoint(
     system: System | Stops, method: str, lanes: int, free: tuple[int, ...], depth: float | None
 ) -> Function:
     if isinstance(system, System):
-        return Adjoint(system, method, lanes, free).compiled()
+        return Adjoint(shortened(system), method, lanes, free).compiled()
     return (StiffAdjoint if method == "rodas" else LandingAdjoint)(
         system, method, lanes, free, depth
     ).compiled()
