@@ -22,6 +22,7 @@ Function = Callable[..., int]
 _C_TYPES: dict[str, Any] = {"i64": ctypes.c_int64, "double": ctypes.c_double, "ptr": ctypes.c_void_p}
 _BINARY = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "round": "rint"}
+_CACHE_LINE = 64  # bytes
 _WHOLE = 1.5 * 2**52  # adding this leaves a whole number in the low bits
 
 
@@ -58,7 +59,8 @@ class Writer:
         self._loops: dict[Expr, Loop] = {}  # by the names of their results
 
     def text(self) -> str:
-        head = f"define i64 @kernel({', '.join(self._arguments)}) nounwind {{"
+        # Unless the stack is aligned, luck decides in each run whether the vectors kept there straddle cache lines.
+        head = f"define i64 @kernel({', '.join(self._arguments)}) nounwind alignstack({_CACHE_LINE}) {{"
         return "\n".join([*self._declared, head, *self._slots, *self._lines, f"ret i64 {self._result}", "}"])
 
     def compiled(self) -> Function:
