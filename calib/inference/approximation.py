@@ -10,7 +10,7 @@ draw that fits the data much worse than predicted is dropped, and if many are, M
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy
 from threadpoolctl import threadpool_limits
 
 from calib.inference.check import choose_scheme
@@ -135,7 +135,7 @@ class _Ridge:
             for n, (_, mode, root) in enumerate(marginal.conditionals(marginal.mixture.chosen)):
                 own = np.tile(mode, (np.sum(component == n), 1))
                 z = rng.standard_normal((len(root), len(own)))
-                own[:, marginal.inner] += solve_triangular(root, z, lower=True, trans="T").T
+                own[:, marginal.inner] += scipy.linalg.solve_triangular(root, z, lower=True, trans="T").T
                 x[component == n] = own
             x = rng.permutation(x)
         else:
@@ -145,9 +145,18 @@ class _Ridge:
         outside = ((x < objective.lower) | (x > objective.upper)).any(axis=1)
         return x[np.argsort(outside, kind="stable")[:count]]
 
-    @np.errstate(all="ignore")
     def projected(self, drawn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The draws on the ridge, and by how much each is less likely than the linear approximation said."""
+        x, excess = np.empty(drawn.shape), np.empty(len(drawn))
+
+        def project(rows: slice) -> None:
+            x[rows], excess[rows] = self._projected(drawn[rows])
+
+        self.objective.in_groups(project, len(drawn))
+        return x, excess
+
+    @np.errstate(all="ignore")
+    def _projected(self, drawn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         wanted = self.curves + self._change(drawn - self.x)
         # A draw so far out that it cannot be solved starts from nearer the optimum.
         x, misfit = np.tile(self.x, (len(drawn), 1)), np.full(len(drawn), np.inf)

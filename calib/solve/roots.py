@@ -9,6 +9,7 @@ import numpy as np
 
 from calib.models.expr import call, symbol
 from calib.solve.llvm_ir import Function, Writer, address
+from calib.solve.workers import giving_way
 
 _LANES = 8  # along a row. Each entry gets the same arithmetic, whatever the processor's vectors hold
 _LARGEST = 100  # rows; beyond this a matrix leaves the nearest cache, and LAPACK's blocks are faster
@@ -28,8 +29,9 @@ def inverse_roots(matrices: np.ndarray, extra: np.ndarray) -> np.ndarray:
     if size > _LARGEST:
         _by_lapack(padded.reshape(-1, size, size))
     else:
-        columns = np.arange(float(width))
-        _eliminating()(extra.shape[0] * extra.shape[1], size, width, address(columns), address(padded))
+        columns, kernel = np.arange(float(width)), _eliminating()
+        with giving_way():
+            kernel(extra.shape[0] * extra.shape[1], size, width, address(columns), address(padded))
     return roots
 
 

@@ -7,8 +7,9 @@ handover can put a core to sleep for longer than the call takes.
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from functools import cache
@@ -48,11 +49,18 @@ def together(call: Callable[[], bool], threads: int) -> None:
         threads -= turns.jobs - 1  # each of the other jobs has a core too
     for _ in range(threads - 1):
         _pool(os.getpid()).submit(call)
-    try:
-        if turns:
-            turns.lock.release()
+    with giving_way():
         while not call():
             time.sleep(0)  # another thread is on its last block
+
+
+@contextmanager
+def giving_way() -> Iterator[None]:
+    """For a long call of compiled code: meanwhile, a job that runs beside this one may have its turn."""
+    if turns := _TURNS.get():
+        turns.lock.release()
+    try:
+        yield
     finally:
         if turns:
             turns.lock.acquire()
