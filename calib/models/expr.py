@@ -95,10 +95,10 @@ _LEAVES_RIGHT = {("add", ZERO), ("mul", ONE)}
 
 def call(op: str, *arguments: Expr | float) -> Expr:
     args = tuple(map(number, arguments))
-    if op in OPERATIONS and all(arg.op == "number" for arg in args):
+    a, b = args[0], args[-1]
+    if a.op == "number" and op in OPERATIONS and all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
             return number(float(OPERATIONS[op](*(arg.value for arg in args))))
-    a, b = args[0], args[-1]
     if (a is ZERO or a is ONE or b is ZERO or b is ONE) and (simpler := _by_identity(op, a, b)):
         return simpler
     if op == "neg" and a.op == "neg":
@@ -126,14 +126,15 @@ def total(terms: Iterable[Expr]) -> Expr:
 def walk(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
     """Every node once, each after its arguments, stopping at the `known`. Iterative, since long sums are deep."""
     done: dict[Expr, None] = {}
-    stack = [(root, False) for root in roots][::-1]
-    while stack:
-        node, ready = stack.pop()
-        if ready:
-            done[node] = None
-        elif node not in done and node not in known:
-            stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+    for root in roots:
+        path = [] if root in done or root in known else [root]
+        while path:
+            for arg in path[-1].args:
+                if arg not in done and arg not in known:
+                    path.append(arg)
+                    break
+            else:
+                done[path.pop()] = None
     return list(done)
 
 
@@ -147,7 +148,8 @@ def rewrite(
     """Rebuild from the leaves up, passing each node through `rule`. `new` remembers nodes between calls."""
     roots, new = list(roots), {} if new is None else new
     for node in walk(roots, new):
-        new[node] = rule(call(node.op, *(new[arg] for arg in node.args)) if node.args else node)
+        args = tuple([new[arg] for arg in node.args])
+        new[node] = rule(node if args == node.args else call(node.op, *args))
     return [new[root] for root in roots]
 
 
