@@ -106,7 +106,8 @@ def main() -> None:
     gc.set_threshold(_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # nor need it look for garbage in a process that is ending
     try:
-        app()
+        with fit.painter_for(sys.argv[1:]):
+            app()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,9 +1,10 @@
 """calib fit"""
 
+import re
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -11,6 +12,7 @@ from calib.cli.options import INTERRUPTED, NOT_CONVERGED, Changes, Lang, Method,
 from calib.cli.progress import progress_bar
 from calib.cores import all_cores
 from calib.errors import InputError
+from calib.startup import importing
 
 
 def fit(
@@ -34,34 +36,13 @@ def fit(
 
     Example: calib fit goiania --set model.sizes.k=5 --seed 2
     """
-    with _painter(workers):
-        _fit(fits, out, {"method": method, "seed": seed}, changes or [], workers, resume)
-
-
-def _painter(workers: int | None) -> AbstractContextManager[None]:
-    """It is started before anything slow is imported, and only if it has a core and an import to save."""
-    from calib.report.painter import painter
-
-    cores = min(workers or all_cores(), all_cores())
-    if cores < 2 or "matplotlib" in sys.modules:
-        return nullcontext()
-    return painter(cores, "calib.tasks.fit.page")
-
-
-def _fit(
-    fits: list[str],
-    out: Path | None,
-    options: dict[str, Any],
-    changes: list[str],
-    workers: int | None,
-    resume: bool,
-) -> None:
-    from calib.messages import tr
-    from calib.tasks.fit import run
-    from calib.tasks.fit.job import Job
+    with importing():
+        from calib.messages import tr
+        from calib.tasks.fit import run
+        from calib.tasks.fit.job import Job
 
     with progress_bar() as progress:
-        jobs = [Job.of(source, changes, options, progress) for source in fits]
+        jobs = [Job.of(source, changes or [], {"method": method, "seed": seed}, progress) for source in fits]
     if len({job.name for job in jobs}) < len(jobs):
         raise InputError(
             "two of these fits have the same name, so they would share a folder. Run them apart."
@@ -79,3 +60,17 @@ def _fit(
         converged &= result.record.status != "not converged"
     if not converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+def painter_for(arguments: list[str]) -> AbstractContextManager[None]:
+    """A painter, if these are a fit's arguments and it has a core and an import to save.
+
+    A small fit waits for the painter's imports, so it is started before Typer has read the arguments.
+    """
+    if arguments[:1] != ["fit"] or "--help" in arguments or "matplotlib" in sys.modules:
+        return nullcontext()
+    from calib.report.painter import painter
+
+    asked = re.findall(r"--workers[ =](\d{1,9})", " ".join(arguments))
+    cores = min([all_cores(), *map(int, asked[-1:])])
+    return painter(cores, "calib.tasks.fit.page") if cores > 1 else nullcontext()

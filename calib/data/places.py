@@ -79,10 +79,11 @@ def is_district(label: str) -> bool:
 
 def is_code(text: str) -> bool:
     """Whether this is a municipality's code, of 6 or 7 digits."""
+    if not text.isdigit() or len(text) not in (6, 7):
+        return False
     listed = municipalities().get(text[:6])
-    return text.isdigit() and (
-        (listed is not None and text in (listed[0], listed[0][:6]))
-        or (len(text) == 6 and text.startswith("530") and text.endswith("0"))
+    return (listed is not None and text in (listed[0], listed[0][:6])) or (
+        len(text) == 6 and text.startswith("530") and text.endswith("0")
     )
 
 
@@ -138,9 +139,11 @@ def _as_states(places: list[Place], municipal: bool) -> list[Place]:
 def _in_one_state(places: list[Place]) -> list[Place]:
     """Give bare names the one state that has towns of nearly all those names."""
     bare = [p for p in places if not p.code and not p.state and not _NOT_ONE_PLACE.search(key(p.name))]
+    if len(bare) < 3:
+        return places
     votes = Counter(other.state for place in bare for other in _by_name().get(key(place.name), []))
     likely = [state for state, count in votes.items() if count >= 0.8 * len(bare)]
-    if len(bare) < 3 or len(likely) != 1:
+    if len(likely) != 1:
         return places
     return [p if p.code or p.state else replace(p, state=likely[0]) for p in places]
 

@@ -38,6 +38,8 @@ def number_text(value: float) -> str:
 
 def folded(text: str) -> str:
     """In lower case, and without accents."""
+    if text.isascii():
+        return text.lower()
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).casefold()
 
 

@@ -11,8 +11,7 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
-from scipy.linalg.lapack import dpotrf
+import scipy  # it imports scipy.linalg on first use, which a plain fit never comes to
 from scipy.special import ndtr, stdtrit
 
 from calib.inference.objective import Objective
@@ -125,11 +124,15 @@ class Marginal:
                 x, costs - stretch.sum(axis=1), gradients, curvatures, strict=True
             ):
                 precision = curvature[np.ix_(inner, inner)] + np.diag(self._flat)
-                root, failed = dpotrf(precision, lower=True, clean=True) if len(inner) else (precision, 0)
+                root, failed = (
+                    scipy.linalg.lapack.dpotrf(precision, lower=True, clean=True)
+                    if len(inner)
+                    else (precision, 0)
+                )
                 if failed or not np.isfinite(cost + gradient[inner].sum() + np.trace(root)):
                     yield np.inf, mode, np.eye(len(inner))
                     continue
-                step = cho_solve((root, True), gradient[inner], check_finite=False)
+                step = scipy.linalg.cho_solve((root, True), gradient[inner], check_finite=False)
                 mode[inner] -= step
                 gain = gradient[inner] @ step / 2
                 yield cost - gain + np.log(np.diag(root)).sum() if gain < _MOST_GAIN else np.inf, mode, root
@@ -181,7 +184,7 @@ class Marginal:
         means, sds = np.zeros((2, len(used), len(self.x)))
         within = np.zeros((len(self.inner), len(self.inner)))
         for n, (_, mode, root) in enumerate(self.conditionals(used)):
-            inverse = solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False)
+            inverse = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False)
             within += shares[n] * (own := inverse.T @ inverse)
             means[n], sds[n, self.inner] = mode, np.sqrt(np.diag(own))
         covariance = np.atleast_2d(np.cov(means.T, aweights=shares, bias=True))

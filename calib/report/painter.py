@@ -21,6 +21,7 @@ from importlib import import_module
 from typing import IO, TYPE_CHECKING
 
 from calib.language import language, speaking
+from calib.startup import importing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,10 +116,11 @@ def _helpers(cores: int) -> Executor:
 
 def _serve(cores: int, modules: list[str]) -> None:
     """Until the command closes the pipe, or dies. Any error ends it, and the command then draws for itself."""
-    gc.disable()  # it lives for a page or two
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    for module in modules:
-        import_module(module)
+    with importing():
+        for module in modules:
+            import_module(module)
+    gc.disable()  # it lives for a page or two
     from calib.report.style import panels
 
     _drawn(lambda: panels()[0], ("png", "svg"), language())  # the first figure loads fonts and backends
@@ -130,6 +132,7 @@ def _serve(cores: int, modules: list[str]) -> None:
             _kill(os.getpid())  # or the command would take the next pictures for these
 
     with _helpers(cores) as helpers, ThreadPoolExecutor(1) as answering:
+        helpers.submit(int)  # the first job is what starts them
         while True:
             answering.submit(answer, helpers.submit(_drawn, *pickle.load(sys.stdin.buffer)))
 

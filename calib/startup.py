@@ -1,0 +1,35 @@
+"""Makes a command's imports quicker, since they are half of a small fit's time. A user's own program is left alone."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import LazyLoader, find_spec, module_from_spec
+
+_UNUSED = "f2py", "testing"  # parts of NumPy that SciPy imports only because it copies all of NumPy's names
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What is imported inside this lives to the end, so the collector of garbage never goes through it."""
+    if "numpy" in sys.modules:
+        yield
+        return
+    gc.disable()
+    try:
+        for name in _UNUSED:
+            _on_first_use(name)
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _on_first_use(name: str) -> None:
+    numpy = import_module("numpy")
+    if name not in vars(numpy) and (spec := find_spec(f"numpy.{name}")) and spec.loader:
+        spec.loader = LazyLoader(spec.loader)
+        module = sys.modules[spec.name] = module_from_spec(spec)
+        spec.loader.exec_module(module)
+        setattr(numpy, name, module)
