@@ -57,18 +57,25 @@ def boarding_school(file: Path) -> Problem:
 
 
 def by_calib(problem: Problem, seed: int, **mcmc: int) -> dict[str, Any]:
-    """The whole fit is timed: the search, the warm-up, the solver's check and the summaries."""
-    began = time.process_time()
-    result = calib.fit(problem, "mcmc", seed, workers=1, mcmc=mcmc)
-    seconds = time.process_time() - began
-    return {"seconds": seconds, "draws": result.chains(), "divergent": result.sampler["divergences"]}
+    """`seconds` are the sampler's, as a peer's are: its warm-up, its draws and its tests of convergence.
+
+    The `whole` fit adds the search, the solver's check and the summaries, none of which a peer makes.
+    """
+    began, reached = time.process_time(), {}
+
+    def note(what: str, done: float) -> None:
+        reached.setdefault(what, time.process_time())
+
+    result = calib.fit(problem, "mcmc", seed, workers=1, mcmc=mcmc, progress=note)
+    times = {"whole": time.process_time() - began, "seconds": reached["summarising"] - reached["warming up"]}
+    return times | {"draws": result.chains(), "divergent": result.sampler["divergences"]}
 
 
 def run_calib(problem: Problem, seeds: int, folder: Path, ess: int | None) -> None:
     for old in folder.glob("calib-*.npz"):
         old.unlink()
     # With an empty cache, the first of two brief fits is longer by its compiling and imports.
-    cold, warm = (by_calib(problem, 1, warmup=10, draws=8)["seconds"] for _ in range(2))
+    cold, warm = (by_calib(problem, 1, warmup=10, draws=8)["whole"] for _ in range(2))
     mcmc = {"ess": ess} if ess else {}
     for seed in range(1, seeds + 1):
         np.savez(folder / f"calib-{seed:02}.npz", compiling=cold - warm, **by_calib(problem, seed, **mcmc))
@@ -130,24 +137,27 @@ def summaries(runs: list[Run]) -> tuple[np.ndarray, np.ndarray]:
 
 def print_speed(runs: dict[str, Run]) -> None:
     print(
-        "| sampler | seconds to compile | seconds | draws | gradients a draw | divergent | worst R-hat | least effective size | a second |"
+        "| sampler | seconds to compile | seconds | draws | gradients a draw | divergent | worst R-hat | least effective size | a second | of the whole fit |"
     )
-    print("| --- " * 9 + "|")
-    ours, theirs = [], []
+    print("| --- " * 10 + "|")
+    ours, theirs = [], {}
     for name, run in runs.items():
         found = diagnose(run["draws"], run["divergent"])
         rate = found.ess.min() / run["seconds"]
-        (theirs if name in PEERS else ours).append(rate)
-        gradients = f"{run['gradients']:.0f}" if name in PEERS else ""
+        if name in PEERS:
+            theirs[name], gradients, whole = rate, f"{run['gradients']:.0f}", ""
+        else:
+            ours.append((rate, found.ess.min() / run["whole"]))
+            gradients, whole = "", f"{ours[-1][1]:,.2f}"
         print(
             f"| {name} | {run['compiling']:.1f} | {run['seconds']:.2f} | {run['draws'][..., 0].size:,} | {gradients} "
-            f"| {found.divergent:.1%} | {found.r_hat.max():.3f} | {found.ess.min():,.0f} | {rate:,.2f} |"
+            f"| {found.divergent:.1%} | {found.r_hat.max():.3f} | {found.ess.min():,.0f} | {rate:,.2f} | {whole} |"
         )
-    if theirs:
-        median = np.median(ours)
-        print(
-            f"\ncalib's median, {median:,.1f} a second, is {median / max(theirs):.2f} times the best peer's.\n"
-        )
+    sampler, fit = np.median(ours, axis=0)
+    print(f"\ncalib's median is {sampler:,.1f} a second, or {fit:,.1f} with the whole fit.")
+    for name, rate in theirs.items():
+        print(f"That is {sampler / rate:.1f} and {fit / rate:.1f} times {name}.")
+    print()
 
 
 def print_agreement(problem: Problem, runs: dict[str, Run]) -> None:

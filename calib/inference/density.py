@@ -47,6 +47,16 @@ class LogPosterior(Objective):
 
     inward = outward
 
+    def _cost(self, x: np.ndarray) -> np.ndarray:
+        """On a sampler's few points, NumPy's calls would take several times as long as the solves."""
+        if not (compiled := self.space.compiled):
+            return super()._cost(x)
+        found = compiled(x.T)
+        cost = self.likelihood.quick_cost(*self.curves(found[: x.shape[1]].T)) + found[-1]
+        if (lost := ~np.isfinite(cost)).any():
+            cost[lost] = super()._cost(x[lost])
+        return cost
+
     @np.errstate(all="ignore")
     def gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What `linearise` gives, without forming the Jacobian: this is a sampler's inner loop."""

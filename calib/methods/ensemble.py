@@ -31,7 +31,7 @@ _POINTS_A_COORDINATE, _REMEMBERED = 20, 50
 class Ensemble:
     chains = 12  # only one walker of each is kept, so it takes more of them than HMC does
     settling = 200  # iterations of warm-up for any problem
-    warmup = (0.25, 0.25, 0.25, 0.25)
+    warmup = (0.1, 0.2, 0.3, 0.4)  # shares of it; the first is short, since leaps may then take over
 
     @staticmethod
     def points_per_chain(size: int) -> int:
@@ -59,7 +59,9 @@ class Ensemble:
             if spent():
                 break
         leaps = _fitted_leaps(density, walkers, move.heights, np.concatenate(visited, axis=1), rng)
-        return state | {"x": walkers[:, 0], "walkers": walkers} | leaps
+        # After a stage of leaps the walkers have forgotten their starts, and another would only fit the same t again.
+        settled = np.array(bool(state.get("leaping") and leaps.get("leaping")))
+        return state | {"x": walkers[:, 0], "walkers": walkers, "settled": settled} | leaps
 
     @staticmethod
     def revise(density: Density, state: State, rng: np.random.Generator) -> State:

@@ -109,13 +109,13 @@ def run(density: Any, state: State, options: McmcOptions, seed: int, progress: P
         return "seconds" if time.monotonic() - began >= share * seconds else None
 
     density = density.accurate_at(state["anchor"], TOLERANCE)
-    for stage in range(int(state["stage"]), len(sampler.warmup)):
+    while (stage := int(state["stage"])) < len(sampler.warmup):
         progress("warming up", _WARMUP_SHOWN * sum(sampler.warmup[:stage]))
         count = max(5, round(sampler.warmup[stage] * int(state["warmup"])))
         spent = partial(out_of, sum(sampler.warmup[: stage + 1]) / 2)
         state = sampler.warm(density, state, stage, count, np.random.default_rng([seed, 1, stage]), spent)
         state |= {
-            "stage": np.array(stage + 1),
+            "stage": np.array(len(sampler.warmup) if state.get("settled") else stage + 1),
             "anchor": np.vstack([state["anchor"], density.outward(state["x"])])[-_ANCHORS:],
         }
         density = density.accurate_at(state["anchor"], TOLERANCE)

@@ -83,15 +83,22 @@ class Likelihood:
             return cost, [residual * weight for residual, weight in zip(residuals, weights, strict=True)]
         cost, by_mean, by_argument = np.zeros(len(means[0])), [], []
         for one, formula, y, m, a in zip(self.observed, formulas, self.data, means, arguments, strict=True):
-            assert formula
-            given = np.empty((3, *m.shape))
-            given[0], given[1], given[2] = y, m, a
-            found = formula(given.reshape(3, -1)).reshape(given.shape)
+            found = _terms(formula, y, m, a)
             sums = found.sum(axis=2)
             cost += sums[0]
             by_mean.append(found[1])
             by_argument.append(found[2] if one.argument_varies else sums[2, :, None])
         return or_infinite(cost), by_mean + by_argument
+
+    def quick_cost(self, means: Sequence[np.ndarray], arguments: Sequence[np.ndarray]) -> np.ndarray:
+        """For a sampler: `cost`, compiled where it can be. That may fail at an edge, as 0 * log(0) does."""
+        formulas = [
+            None if one.censored else compiled_noise(one.noise, slopes=False) for one in self.observed
+        ]
+        if self.pooled or None in formulas:
+            return self.cost(means, arguments)
+        terms = map(_terms, formulas, self.data, means, arguments)
+        return or_infinite(np.sum([found[0].sum(axis=1) for found in terms], axis=0))
 
     def _variance(self, gaps: Iterable[np.ndarray]) -> np.ndarray:
         squares = sum((np.einsum("ij,ij->i", gap, gap) for gap in gaps), np.array([self._floor]))
@@ -135,14 +142,23 @@ class Likelihood:
 
 
 @cache
-def compiled_noise(noise: Noise) -> Formulas | None:
+def compiled_noise(noise: Noise, slopes: bool = True) -> Formulas | None:
     """From y, the mean and the argument: one observation's cost, and its slopes in the last two."""
     y, m, a = map(symbol, "yma")
     try:
         cost = -traced(noise.log_density, y, m, a)
     except Untraceable:
         return None
-    return Formulas([y, m, a], [cost, *pull_back([cost], [ONE], [m, a])])
+    return Formulas([y, m, a], [cost, *pull_back([cost], [ONE], [m, a] if slopes else [])])
+
+
+def _terms(formulas: Formulas | None, y: np.ndarray, m: np.ndarray, a: np.ndarray) -> np.ndarray:
+    """What a compiled noise gives, as (formula, set, observation)."""
+    assert formulas
+    given = np.empty((3, *m.shape))
+    given[0], given[1], given[2] = y, m, a
+    found = formulas(given.reshape(3, -1))
+    return found.reshape(len(found), *m.shape)
 
 
 def or_infinite(cost: np.ndarray) -> np.ndarray:
