@@ -126,6 +126,24 @@ def test_a_wired_gradient_is_that_of_the_cost_for_any_number_of_chains(monkeypat
         np.testing.assert_allclose(gradient, differences(density, x), rtol=1e-4, atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("noise", "log_density"),
+    [
+        ("poisson", stats.poisson.logpmf),
+        ("negative-binomial(7)", lambda y, mean: stats.nbinom.logpmf(y, 7, 7 / (7 + mean))),
+        ("normal(3)", lambda y, mean: stats.norm.logpdf(y, mean, 3)),
+    ],
+)
+@pytest.mark.parametrize("first", [0, 1])  # at time 0 the mean is 0, which compiled code may take the log of
+def test_a_samplers_cost_is_scipys(noise, log_density, first):
+    times, y = np.arange(first, 6.0), np.array([0, 3, 0, 11, 14, 9])[first:]
+    fit = problem(LINE, times, y, {"a": 0, "b": Free(prior="lognormal(1, 0.5)")}, noise)
+    density = LogPosterior(fit, Unbounded(fit.unknowns), Scheme("rk4", 0.5))
+    b = np.array([[0.5], [2.0], [3.0], [40.0]])
+    truth = -log_density(y, b * times).sum(axis=1) + ((np.log(b[:, 0]) - 1) / 0.5) ** 2 / 2
+    np.testing.assert_allclose(density.cost(np.log(b)), truth, rtol=1e-7)
+
+
 def test_a_quantity_that_is_undefined_only_where_nothing_was_observed_has_a_gradient():
     times, y = np.arange(1.0, 9), np.r_[np.nan, np.nan, np.ones(6)]
     tables = {"parameters": {"r": 1}, "equations": {"x": "r"}, "define": {"y": "log(x - 1.5)"}}
