@@ -6,6 +6,8 @@
     python benchmarks/release.py ../released goias
 
 A time is that of the whole command by the wall clock, with its report. Kernels are compiled beforehand.
+Two virtual cores may share one real core. So with `--workers 2 1`, two one-worker fits also run at once, which
+shows the most that a second core can give on this machine.
 """
 
 import argparse
@@ -15,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -48,11 +51,16 @@ def main() -> None:
     setups |= {("this checkout", workers): HERE for workers in given.workers}
     for checkout in set(setups.values()):
         run(checkout, given.fit, 1, given.workers[0])
-    runs = {setup: [] for setup in setups}
+    runs, pairs = {setup: [] for setup in setups}, []
+    scaling = {1, 2} <= set(given.workers)
     for seed in range(1, given.seeds + 1):
         for (name, workers), checkout in setups.items():
             runs[name, workers].append(run(checkout, given.fit, seed, workers))
             print(name, workers, seed, runs[name, workers][-1], file=sys.stderr, flush=True)
+        if scaling:
+            with ThreadPoolExecutor(2) as pool:
+                both = [pool.submit(run, HERE, given.fit, seed, 1) for _ in range(2)]
+            pairs.append(max(one.result()["seconds"] for one in both))
 
     print("| version | workers | median seconds | slowest | converged | least R² | times as fast |")
     print("| --- " * 7 + "|")
@@ -63,11 +71,13 @@ def main() -> None:
             f"| {sum(one['converged'] for one in found)} of {len(found)} | {min(one['r2'] for one in found):.3f} "
             f"| {medians['release', given.workers[0]] / medians[name, workers]:.2f} |"
         )
-    if {1, 2} <= set(given.workers):
+    if scaling:
         gain = medians["this checkout", 1] / medians["this checkout", 2]
         serial = 2 / gain - 1  # Amdahl's law
         print(f"\nTwo workers are {gain:.2f} times one: a serial share of {serial:.0%}.")
         print(f"That predicts {1 / (serial + (1 - serial) / 8):.1f} times for 8 cores.")
+        ceiling = 2 * medians["this checkout", 1] / median(pairs)
+        print(f"Two separate fits at once do {ceiling:.2f} times the work of one.")
 
 
 if __name__ == "__main__":
