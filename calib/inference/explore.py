@@ -11,9 +11,8 @@ from calib.inference.problem import Problem
 from calib.inference.settings import OPTIMISERS, Settings
 from calib.inference.space import Space
 from calib.methods.descent import descend
-from calib.methods.search import MEDIUM, SearchOptions
+from calib.methods.search import MEDIUM, Searched, SearchOptions
 from calib.methods.target import SAME_COST, Candidates, Progress, silent
-from calib.methods.timed_search import Searched
 from calib.solve import Scheme
 
 _KEPT = 32  # of an optimiser's points

@@ -1,10 +1,12 @@
 """Global search: screen many points, descend from the best, then hop from their optima to others nearby.
 
 Descents are cut short by successive halving (Jamieson and Talwalkar 2016). The hops are basin hopping (Wales
-and Doye 1997) on a population, whose children are mutated as in a genetic algorithm.
+and Doye 1997) on a population, whose children are mutated as in a genetic algorithm. A population that
+stalls is set aside, and the rounds that are left go to a fresh one, kept apart so that it is not crowded out.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +29,10 @@ _PARENTS = 12  # of a round, which gives each about eight children
 _CHILDREN = 3 / 4  # for each start, since their descents have one rung more
 _TURNS = 2  # as a parent, after which an optimum's neighbours have mostly been seen
 _BOLD_ROUNDS = 3  # bold steps soon find the optima nearby; gentle ones then find others that those miss
+_IDLE_ROUNDS = (
+    2  # gentle ones without gain, after which more seldom leave the valley that the population is in
+)
+_FRESH_ROUNDS = 3  # that a fresh population counts as: its first descents cost about that many
 # This many starts at the best cost end the search, and one in this many of all.
 _LEAST_AGREEING, _ONE_IN = 8, 8
 _FAMILY_SHARE = 6  # one start's descendants get at most one in this many of a rung's places
@@ -44,6 +50,17 @@ class SearchOptions(Table):
     seconds: float | None = Field(default=None, gt=0, le=30 * 86_400)
 
 
+@dataclass(frozen=True)
+class Searched(Candidates):
+    """With the number of independent starts that were made."""
+
+    tried: int
+
+    @classmethod
+    def of(cls, found: Candidates, tried: int) -> "Searched":
+        return cls(found.x, found.cost, found.origin, tried)
+
+
 def pilot(target: Target, rng: np.random.Generator) -> tuple[Target, Candidates]:
     """A first look, with the target's own robust solver, to pick a cheaper one for the promising points."""
     x = np.vstack([target.start, target.draw(rng, _PILOT_DRAWS)])
@@ -53,32 +70,64 @@ def pilot(target: Target, rng: np.random.Generator) -> tuple[Target, Candidates]
     return target.accurate_at(points.best(_PILOT_KEPT).x, COARSE), points
 
 
-def search(
-    target: Target, options: SearchOptions, rng: np.random.Generator, progress: Progress
-) -> Candidates:
+def search(target: Target, options: SearchOptions, rng: np.random.Generator, progress: Progress) -> Searched:
     progress("screening", 0.0)
     target, seen = pilot(target, rng)
     x = np.vstack([target.draw(rng, options.screen), seen.x[seen.origin > 0][:_PILOT_KEPT]])
-    screened = Candidates.ranked(x, target.relaxed()[0].cost(x))
-    x = np.vstack([target.start, screened.x[: options.starts - 1]])
-    points = _successive_halving(target, Candidates.ranked(x, np.zeros(len(x))), _FIRST_RUNGS)
+    waiting = np.vstack([target.start, Candidates.ranked(x, target.relaxed()[0].cost(x)).x])
+    points = _started(target, waiting, 0, tried := min(options.starts, len(waiting)))
     if not np.isfinite(points.cost[0]):
-        return seen
-    hopped: list[np.ndarray] = []  # for each round, the costs of the parents whose children saw its last rung
-    for done in range(options.rounds):
+        return Searched.of(seen, tried)
+    population, earlier, done = _Population(target, points), [], 0
+    while done < options.rounds:
         progress(f"round {done + 1} of {options.rounds}", (done + 1) / (options.rounds + 1))
-        if points.origins_at_best >= max(_LEAST_AGREEING, options.starts // _ONE_IN):
+        if population.points.origins_at_best >= max(_LEAST_AGREEING, options.starts // _ONE_IN):
             break
-        points = diverse(points, _POPULATION)
-        target = target.accurate_at(parents_of(points, hopped).x, COARSE)
+        if population.stalled and options.rounds - done >= _FRESH_ROUNDS + _BOLD_ROUNDS:
+            more = min(tried + max(1, options.starts // 2), len(waiting))
+            if more > tried and np.isfinite((fresh := _started(target, waiting, tried, more)).cost[0]):
+                earlier.append(population.points)
+                population = _Population(target, fresh)
+            tried, done = more, done + _FRESH_ROUNDS
+        population.hop(max(1, int(options.starts * _CHILDREN)), rng)
+        target, done = population.target, done + 1
+    points = population.points
+    for old in earlier:
+        points += Candidates.ranked(old.x, target.cost(old.x), old.origin)
+    return Searched.of(refine(target, points), tried)
+
+
+def _started(target: Target, waiting: np.ndarray, first: int, last: int) -> Candidates:
+    """The optima that these rows lead to."""
+    starts = Candidates(waiting[first:last], np.zeros(last - first), np.arange(first, last))
+    return _successive_halving(target, starts, _FIRST_RUNGS)
+
+
+@dataclass
+class _Population:
+    """Optima that compete to be parents. Each round adds an entry to both lists."""
+
+    target: Target
+    points: Candidates
+    hopped: list[np.ndarray] = field(default_factory=list)  # costs of the parents whose children lasted
+    gains: list[float] = field(default_factory=list)  # of the best cost
+
+    def hop(self, count: int, rng: np.random.Generator) -> None:
+        points = diverse(self.points, _POPULATION)
+        self.target = target = self.target.accurate_at(parents_of(points, self.hopped).x, COARSE)
         points = Candidates.ranked(points.x, target.cost(points.x), points.origin)
-        parents = parents_of(points, hopped)
-        damping_rule, rate = (BOLD, NEAR) if done < _BOLD_ROUNDS else (GENTLE, FAR)
-        children = mutated(target, parents, max(1, int(options.starts * _CHILDREN)), rate, rng)
+        parents = parents_of(points, self.hopped)
+        damping_rule, rate = (BOLD, NEAR) if len(self.hopped) < _BOLD_ROUNDS else (GENTLE, FAR)
+        children = mutated(target, parents, count, rate, rng)
         children = _successive_halving(target, children, _LATER_RUNGS, damping_rule)
-        hopped.append(parents.cost[np.isin(parents.origin, children.origin)])
-        points += children
-    return refine(target, points)
+        self.points = points + children
+        self.hopped.append(parents.cost[np.isin(parents.origin, children.origin)])
+        self.gains.append(float(points.cost[0]) - float(self.points.cost[0]))
+
+    @property
+    def stalled(self) -> bool:
+        gentle = self.gains[_BOLD_ROUNDS:]
+        return len(gentle) >= _IDLE_ROUNDS and sum(gentle[-_IDLE_ROUNDS:]) < SAME_COST
 
 
 def refine(target: Target, points: Candidates) -> Candidates:

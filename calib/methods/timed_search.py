@@ -5,7 +5,7 @@ problems, so its cycles take several in turn. All their optima go into one pool,
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from calib.methods.search import (
     FAR,
     MEDIUM,
     NEAR,
+    Searched,
     SearchOptions,
     better_half,
     diverse,
@@ -60,13 +61,6 @@ _WORTH_A_FIXED_STEP = 2.0  # times as fast as the adaptive solver
 _AGREEING = 16  # independent starts at the best cost that end the search, as in one without a budget
 
 
-@dataclass(frozen=True)
-class Searched(Candidates):
-    """With the number of independent starts that there was time for."""
-
-    tried: int
-
-
 def timed_search(
     target: Target, options: SearchOptions, rng: np.random.Generator, progress: Progress
 ) -> Searched:
@@ -87,7 +81,7 @@ def timed_search(
         run.resize(run.starts / _CYCLES / max(run.spent - began, 1e-9))
     progress("refining the best", run.spent)
     found = run.refined()
-    return Searched(found.x, found.cost, found.origin, run.tried)
+    return Searched.of(found, run.tried)
 
 
 class _Run:

@@ -136,6 +136,17 @@ def test_the_search_finds_a_frequency_that_descent_misses():
         assert calib.fit(fit, method).values["w"] == pytest.approx(3.7)
 
 
+@pytest.mark.parametrize(("rounds", "tried"), [(10, 4), (12, 6), (20, 8)])
+def test_a_search_that_stalls_gives_its_spare_rounds_to_fresh_starts(rounds, tried):
+    """The first start is the optimum, so no round can gain, and no later start may displace it."""
+    tables = {"parameters": {"w": 1}, "equations": {"y": "w * cos(w * t)"}}
+    free = {"w": Free(start=3.7, min=0.1, max=6)}
+    fit = problem(tables, 5 * TIMES, np.sin(5 * TIMES * 3.7), free, "normal(0.1)")
+    result = calib.fit(fit, search={"screen": 10, "starts": 4, "rounds": rounds})
+    assert result.summary["starts"]["tried"] == tried
+    assert result.values["w"] == pytest.approx(3.7)
+
+
 def test_a_descent_that_runs_out_of_trials_never_reaches_lmfits_own_limit(monkeypatch):
     """Past that limit lmfit tries a point from freed memory, so one fit would give several answers."""
     import lmfit
