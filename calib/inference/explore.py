@@ -73,7 +73,8 @@ def _run(
         if not np.isfinite(objective.cost(objective.start[None])[0]):  # the rough scheme may be at fault
             objective = objective.accurate_at(objective.start[None], MEDIUM)
         objective.focus(objective.start)
-    found = optimiser.run(objective, getattr(settings, method, None), rng, progress)
+    with objective.partnered():
+        found = optimiser.run(objective, getattr(settings, method, None), rng, progress)
     return replace(found, x=space.values(found.x))
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -18,6 +19,7 @@ from calib.methods.jacobian import Block, Jacobian
 from calib.observation.likelihood import RELAXED, Likelihood, or_infinite
 from calib.observation.observer import Expected
 from calib.solve import Scheme
+from calib.solve.partner import Partner
 from calib.solve.workers import side_by_side
 
 T = TypeVar("T")
@@ -38,6 +40,16 @@ class Workload:
 
     workers: int = 1
     evaluations: int = 0
+    partner: Partner | None = None
+
+    def tallied(self, job: Callable[[], T], workers: int) -> tuple[T, int]:
+        """The result of a job on so many workers, and its evaluations, which are left for the caller to add."""
+        before = self.workers, self.evaluations
+        self.workers, self.evaluations = workers, 0
+        try:
+            return job(), self.evaluations
+        finally:
+            self.workers, self.evaluations = before
 
 
 class Objective:
@@ -83,6 +95,16 @@ class Objective:
             version.scheme = accuracy.stiff(tolerance)
         return version
 
+    @contextmanager
+    def partnered(self) -> Iterator[None]:
+        """Meanwhile, a second group may run in another process."""
+        self.workload.partner = partner = Partner([*vars(self).values(), *self.problem.observed])
+        try:
+            yield
+        finally:
+            self.workload.partner = None
+            partner.dismiss()
+
     def in_groups(self, job: Callable[[slice], T], count: int) -> list[T]:
         """With two groups, one's NumPy runs beside the other's solves.
 
@@ -91,7 +113,12 @@ class Objective:
         solves = count * (1 + max(len(places) for places, _ in self.acting))
         groups = 2 if count > 1 and solves * self.problem.runs.work(self.scheme) >= _WORTH_TWO_GROUPS else 1
         jobs = [partial(job, slice(n, None, groups)) for n in range(groups)]
-        return side_by_side(jobs, self.workload.workers)
+        workload, half = self.workload, self.workload.workers // 2
+        if not (groups == 2 and half and workload.partner and workload.partner.willing):
+            return side_by_side(jobs, workload.workers)
+        done = workload.partner.share(*(partial(workload.tallied, job, half) for job in jobs))
+        workload.evaluations += sum(evaluations for _, evaluations in done)
+        return [result for result, _ in done]
 
     @np.errstate(all="ignore")
     def with_best_noise(self, x: np.ndarray) -> np.ndarray:

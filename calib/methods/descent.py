@@ -6,6 +6,7 @@ for several dampings, and for corrections that bend the step along a curved vall
 """
 
 import math
+from functools import partial
 from time import monotonic
 from typing import NamedTuple
 
@@ -66,27 +67,26 @@ def descend(
     free = np.ones(points.x.shape, bool) if held is None else ~held
     if clock() > deadline:
         return Candidates.ranked(points.x, target.cost(points.x), points.origin)
-    x, cost = points.x.copy(), np.full(len(points.x), np.inf)
-
-    def improve(rows: slice) -> None:
-        _iterate(target, x[rows], cost[rows], free[rows], iterations, gain, damping_rule, deadline)
-
-    target.in_groups(improve, len(x))
+    x, cost = np.empty_like(points.x), np.empty(len(points.x))
+    job = partial(_iterate, target, points.x, free, iterations, gain, damping_rule, deadline)
+    for rows, *improved in target.in_groups(job, len(x)):
+        x[rows], cost[rows] = improved
     return Candidates.ranked(x, cost, points.origin)
 
 
 def _iterate(
     target: Target,
     x: np.ndarray,
-    cost: np.ndarray,
     free: np.ndarray,
     iterations: int,
     gain: float,
     damping_rule: Damping,
     deadline: float,
-) -> None:
-    """Changes x and its cost in place."""
-    damping, idle = np.full(len(x), _FIRST_DAMPING), np.zeros(len(x), int)
+    rows: slice,
+) -> tuple[slice, np.ndarray, np.ndarray]:
+    """These rows, their improved points, and the costs there."""
+    x, free = x[rows].copy(), free[rows]
+    cost, damping, idle = np.full(len(x), np.inf), np.full(len(x), _FIRST_DAMPING), np.zeros(len(x), int)
     moved, stayed = np.arange(len(x)), np.arange(0)
     kept: list[tuple[np.ndarray, Jacobian]] = []  # a point whose trials all failed keeps its Jacobian
     for _ in range(iterations):
@@ -109,6 +109,7 @@ def _iterate(
             break
         moved, stayed = going[alive & better], going[same := alive & ~better]
         kept = [(residuals[same], jacobian.at(same))] if same.any() else []
+    return rows, x, cost
 
 
 def finish(

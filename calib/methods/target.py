@@ -51,7 +51,10 @@ class Target(Protocol):
         """The cost, on a solver that chooses its own steps and so serves any point, if there is one."""
 
     def in_groups(self, job: Callable[[slice], T], count: int) -> list[T]:
-        """What `job` gives for each group of the rows of that many points. The groups may run side by side."""
+        """What `job` gives for each group of the rows of that many points.
+
+        The groups may run side by side, even in another process: so `job` must be picklable, and change nothing.
+        """
 
     def with_best_noise(self, x: np.ndarray) -> np.ndarray:
         """The points, with the coordinates that only set the size of the noise moved to suit the residuals."""

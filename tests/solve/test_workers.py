@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import CancelledError
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from calib.inference.space import Space
 from calib.methods.descent import descend
 from calib.methods.target import Candidates
 from calib.solve import Scheme
+from calib.solve.partner import CAN_FORK
 from calib.solve.workers import side_by_side, together
 from calib.tasks.fit.job import Job
 
@@ -39,10 +41,16 @@ def test_groups_side_by_side_give_the_digits_of_one_worker(monkeypatch):
     space = Space(problem.unknowns)
     x = space.draw(np.random.default_rng(0), 9)
 
-    def descended(workers):
-        target = Objective(problem, space, Scheme("rk4", 1.0), Workload(workers))
-        return descend(target, Candidates.ranked(x, np.zeros(len(x))), 5).x
+    def descended(workers, forked=False):
+        target = Objective(problem, space, Scheme("rk4", 1.0), workload := Workload(workers))
+        points = Candidates.ranked(x, np.zeros(len(x)))
+        with target.partnered() if forked else nullcontext():
+            for version in [*target.relaxed(), target.accurate_at(x, 1e-2)]:
+                points = descend(version, points, 3)
+            assert not forked or workload.partner.willing == CAN_FORK
+        return points.x, workload.evaluations, workload.workers / workers
 
     alone = descended(1)
-    assert not np.isin(alone, x).all()
-    np.testing.assert_array_equal(descended(3), alone)
+    assert not np.isin(alone[0], x).all()
+    np.testing.assert_equal(descended(3), alone)
+    np.testing.assert_equal(descended(3, forked=True), alone)

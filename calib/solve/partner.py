@@ -1,0 +1,108 @@
+"""A forked copy of this process, which takes jobs so that two cores can run Python at once.
+
+Threads must take turns at NumPy's short calls, and each turn puts a core to sleep. A partner is woken once a job.
+"""
+
+import gc
+import io
+import os
+import pickle
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import TypeVar
+
+T = TypeVar("T")
+CAN_FORK = (
+    sys.platform == "linux"
+)  # Windows has no fork, and on macOS the system's libraries do not survive one
+# A fork can inherit a lock that another thread held, and never answer. Its job is about as long as ours,
+# so after so many times that, and so many seconds in which it may compile, we do its job too.
+_PATIENCE, _GRACE = 3, 10.0
+
+
+class Partner:
+    """It is forked at its first job. `shared` are objects that it inherits, which must not change meanwhile.
+
+    If it fails in any way, its jobs are done here, where any error is raised as usual.
+    """
+
+    def __init__(self, shared: Iterable[object]) -> None:
+        self._shared = {id(one): one for one in shared}
+        self._pipe: Connection | None = None
+        self._process = 0
+        self.willing = CAN_FORK
+
+    def share(self, ours: Callable[[], T], theirs: Callable[[], T]) -> list[T]:
+        """Both results. `theirs` is pickled, so it must give back all that it makes."""
+        _Packer(message := io.BytesIO(), self._shared).dump(theirs)
+        try:
+            (pipe := self._pipe or self._fork()).send_bytes(message.getbuffer())
+        except OSError:
+            self.dismiss()
+            return [ours(), theirs()]
+        self.willing = False  # until it answers, so that no later job can be given this answer
+        began = time.monotonic()
+        first = ours()
+        with suppress(OSError, EOFError):
+            if pipe.poll(_PATIENCE * (time.monotonic() - began) + _GRACE):
+                second, self.willing = pipe.recv(), True
+                return [first, second]
+        self.dismiss()
+        return [first, theirs()]
+
+    def dismiss(self) -> None:
+        self.willing, process, self._process = False, self._process, 0
+        if process:
+            with suppress(OSError):  # the program may have had its children reaped for it
+                os.kill(process, signal.SIGKILL)
+                os.waitpid(process, 0)
+        if self._pipe:
+            self._pipe.close()
+
+    def _fork(self) -> Connection:
+        self._pipe, far = Pipe()
+        parent = os.getpid()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # that threads exist, which `_PATIENCE` allows for
+                self._process = os.fork()
+            if not self._process:
+                self._pipe.close()  # so that it hears when we end
+                self._serve(far)
+        finally:
+            if os.getpid() != parent:
+                os._exit(0)  # whatever happened, it must not go on with the caller's program
+            far.close()
+        return self._pipe
+
+    def _serve(self, pipe: Connection) -> None:
+        gc.freeze()  # inherited garbage is the parent's to finalise
+        while True:
+            job = _Unpacker(io.BytesIO(pipe.recv_bytes()), self._shared).load()
+            pipe.send(job())
+
+
+class _Packer(pickle.Pickler):
+    """Sends a shared object as its number."""
+
+    def __init__(self, file: io.BytesIO, shared: dict[int, object]) -> None:
+        super().__init__(file)
+        self.shared = shared
+
+    def persistent_id(self, one: object) -> int | None:
+        return id(one) if id(one) in self.shared else None
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, file: io.BytesIO, shared: dict[int, object]) -> None:
+        super().__init__(file)
+        self.shared = shared
+
+    def persistent_load(self, number: int) -> object:
+        return self.shared[number]
