@@ -11,6 +11,7 @@ import numpy as np
 from cmdstanpy import CmdStanModel
 
 TOLERANCE = 1e-4  # for ode_rk45; like the fixed steps, it leaves an error of about 0.01 in the log density
+ACCEPTANCE = 0.9  # on Goiânia; at Stan's 0.8, one draw in twenty diverged and the chains did not converge
 
 
 def clock() -> float:
@@ -51,6 +52,7 @@ def main() -> None:
             chains=1,
             inits=starts[0],
             step_size=0.1,
+            adapt_delta=ACCEPTANCE,
             iter_warmup=task["warmup"],
             iter_sampling=1,
             adapt_init_phase=0,
