@@ -23,6 +23,7 @@ _FREEDOM = 4  # of the t: its tails must be heavier than the posterior's, or a w
 _WORTH_LEAPING = 0.55  # the share of leaps that are accepted; with fewer, a ridge or a tail is being missed
 _LEAPS = 4  # for each draw, after which hardly a walker is where it was
 _DRAWS_A_STEP = 25  # between two steps, which are what brings a chain back from a place that the t misses
+_WARM_DRAWS_A_STEP = 5  # fewer in warm-up, where steps also look for such places
 _TRIAL_LEAPS = 4  # for each walker: some hundreds in all, which gives that share to about 0.02
 # A t is fitted to no fewer points than these, and to no more than the latest draws, which bounds the memory.
 _POINTS_A_COORDINATE, _REMEMBERED = 20, 50
@@ -53,7 +54,7 @@ class Ensemble:
         spent: Callable[[], bool],
     ) -> State:
         visited: deque[np.ndarray] = deque(maxlen=_REMEMBERED)
-        move = _SeparateEnsembles(density, state, leapers=state["walkers"].shape[1], draws=1)
+        move = _SeparateEnsembles(density, state, leapers=state["walkers"].shape[1], draws=_WARM_DRAWS_A_STEP)
         for walkers in move.run(max(1, count // 2), rng):
             visited.append(walkers)
             if spent():
