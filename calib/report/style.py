@@ -197,6 +197,17 @@ def draw_data(
             axis.plot(x[own], y[own], marker, color=INK, label=label if labelled else None, **look)
 
 
+def draw_bars(axis: Any, x: np.ndarray, heights: Any, width: float, **look: Any) -> None:
+    """As one artist. `Axes.bar` makes one for each bar, which takes longer than the rest of a figure."""
+    from matplotlib.collections import PolyCollection
+
+    sides = np.add.outer(x, width / 2 * np.array([-1, -1, 1, 1]))
+    bars = PolyCollection(list(np.dstack([sides, np.outer(heights, [0, 1, 1, 0])])), linewidth=0, **look)
+    bars.sticky_edges.y.append(0)  # no margin under their feet
+    axis.add_collection(bars)
+    axis.autoscale()
+
+
 def series_label(series: Series, summed: bool) -> str:
     """Such as "cases a week"."""
     name = series_name(series.name)

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 
 from calib.language import speaking
 from calib.report.pictures import images
-from calib.report.style import panels, styled, time_axis
+from calib.report.style import draw_bars, panels, styled, time_axis
 
 DAYS = np.datetime64("2024-01-01") + np.arange(200)
 
@@ -55,3 +55,17 @@ def test_the_axis_lines_are_on_the_edges_and_not_at_zero():
         assert axis.spines[side].get_transform().transform([0, 0])[along] == pytest.approx(
             axis.bbox.min[along]
         )
+
+
+@pytest.mark.parametrize("heights", [[3.0, 0.0, 7.5], [-0.4, 0.2, 0.9]])
+def test_bars_have_the_corners_and_the_limits_of_matplotlibs_own(heights):
+    x = np.arange(3) + 0.2
+    with styled():
+        _, (ours, theirs) = panels(2)
+        draw_bars(ours, x, heights, 0.38)
+        bars = theirs.bar(x, heights, 0.38)
+    for path, bar in zip(ours.collections[0].get_paths(), bars, strict=True):
+        assert path.get_extents().extents == pytest.approx(
+            [bar.get_x(), min(0, bar.get_height()), bar.get_x() + 0.38, max(0, bar.get_height())]
+        )
+    assert ours.axis() == pytest.approx(theirs.axis())

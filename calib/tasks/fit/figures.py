@@ -16,6 +16,7 @@ from calib.report.style import (
     PHONE,
     RED,
     WIDTH,
+    draw_bars,
     draw_data,
     legend_above,
     mark_events,
@@ -179,7 +180,7 @@ def _draw_residuals(axis: Any, along: np.ndarray, residuals: np.ndarray, title: 
 def _draw_autocorrelation(axis: Any, correlation: np.ndarray, limit: float) -> None:
     axis.axhspan(-limit, limit, color=GREY, alpha=0.12, linewidth=0)
     colours = np.where(abs(correlation) > limit, RED, BLUE)
-    axis.bar(np.arange(len(correlation)) + 1, correlation, 0.5, color=colours)
+    draw_bars(axis, np.arange(len(correlation)) + 1, correlation, 0.5, color=colours)
     axis.set(
         title=tr("Autocorrelation"), xlabel=tr("lag, in periods"), ylabel=tr("correlation"), ylim=(-1, 1)
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.inference.unknown import SCALES, Unknown
 from calib.messages import tr
-from calib.report.style import BLUE, GREY, INK, panels, plain_numbers
+from calib.report.style import BLUE, GREY, INK, draw_bars, panels, plain_numbers
 from calib.report.text import figure, fixed, shortened
 from calib.results.fit import Infections, Marginal, Value
 
@@ -112,8 +112,8 @@ def infections_figure(name: str, seasons: Sequence[Infections], width: float) ->
     ends = [(season.infections.q5, season.infections.q50, season.infections.q95) for season in seasons]
     low, middle, high = np.array(ends, dtype=float).T
     reported = [season.reported for season in seasons]
-    axis.bar(x - 0.2, reported, 0.38, color=GREY, label=tr("reported {name}", name=name))
-    axis.bar(x + 0.2, middle, 0.38, color=BLUE, label=tr("all, with 90% interval"))
+    draw_bars(axis, x - 0.2, reported, 0.38, color=GREY, label=tr("reported {name}", name=name))
+    draw_bars(axis, x + 0.2, middle, 0.38, color=BLUE, label=tr("all, with 90% interval"))
     axis.vlines(x + 0.2, low, high, color=INK)
     axis.set_xticks(x, [season.season for season in seasons], rotation=60 if len(x) > width else 0)
     axis.grid(False, axis="x")
