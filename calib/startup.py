@@ -8,6 +8,14 @@ from importlib import import_module
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
 _UNUSED = "f2py", "testing"  # parts of NumPy that SciPy imports only because it copies all of NumPy's names
+# New objects between collections of garbage. At Python's own 700, the collector goes through all that the
+# libraries import again and again, which is a sixth of a small fit's time.
+_BETWEEN_COLLECTIONS = 100_000
+
+
+def collect_rarely() -> None:
+    """Only for a process that is ours: a command, or a worker that a batch started."""
+    gc.set_threshold(_BETWEEN_COLLECTIONS)
 
 
 @contextmanager

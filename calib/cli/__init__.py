@@ -28,10 +28,8 @@ from calib.cli import (
     simulate,
 )
 from calib.errors import InputError
+from calib.startup import collect_rarely
 
-# New objects between collections of garbage. At Python's own 700, the collector goes through all that the
-# libraries import again and again, which is a sixth of a small fit's time.
-_BETWEEN_COLLECTIONS = 100_000
 _IMPORT_WAIT = 0.05  # seconds until a Ctrl-C is tried again; too short to notice
 
 app = typer.Typer(
@@ -103,7 +101,7 @@ def main() -> None:
     if "numpy" not in sys.modules:
         # OpenBLAS would start a thread for each core, to spin there in our way. Our matrices are too small for them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(_BETWEEN_COLLECTIONS)
+    collect_rarely()
     atexit.register(gc.freeze)  # nor need it look for garbage in a process that is ending
     try:
         with fit.painter_for(sys.argv[1:]):

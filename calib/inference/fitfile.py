@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -126,12 +127,15 @@ def find_fit(source: str | Path) -> Path:
     )
 
 
+_built_in = lru_cache(maxsize=4)(Model.load)  # a batch compares every place's model with it
+
+
 def tables_of(problem: Problem) -> dict[str, Any]:
     """A fit file for the problem that stands alone, with its data in `data.csv` beside it."""
     model = problem.model
     own = model.spec.given()
     own["parameters"] = {key: p for key, p in own.get("parameters", {}).items() if key not in model.added}
-    if model.name in built_in_models() and own == Model.load(model.name, **model.spec.sizes).spec.given():
+    if model.name in built_in_models() and own == _built_in(model.name, **model.spec.sizes).spec.given():
         own = {"use": model.name, **({"sizes": model.spec.sizes} if model.spec.sizes else {})}
     elif own["parameters"]:  # one that has only a value takes one line
         own["parameters"] = {

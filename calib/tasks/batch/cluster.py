@@ -17,6 +17,7 @@ from calib.errors import InputError
 from calib.inference.fitfile import FitFile, FitSpec
 from calib.language import language, speaking
 from calib.methods.target import silent
+from calib.startup import collect_rarely
 from calib.tasks.batch.forecasts import asks_for_forecasts, forecast_files
 from calib.tasks.fit import run
 from calib.tasks.fit.estimate import FEW_DRAWS
@@ -26,11 +27,18 @@ Outcome = dict[str, bytes] | str  # a result's files, or why there are none
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's style and BLAS's thread count belong to the whole process
 _LOOPBACK = "127.0.0.1"
 _LOCAL_SETTINGS = {
+    # Dask watches itself many times a second, for a dashboard that we do not serve.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.client.scheduler-info-interval": "1h",
     # After this, the cluster gives up for good a worker that had died, if it happens to be restarting just then.
     "distributed.deploy.lost-worker-timeout": "365 days",
     # Dask's own setting hands every freed array back to the system, and asking for it again is a third of a fit.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # With these, a worker keeps 64 MB for its next arrays.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TOP_PAD_": 2**26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     # Each process opens an HTTP port whatever we ask, but it need not serve anything.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -55,7 +63,7 @@ def connected(scheduler: Any, workers: int) -> Iterator[Any]:
         yield scheduler
         return
     with ExitStack() as stack:
-        if scheduler is None:
+        if local := scheduler is None:
             scheduler = stack.enter_context(_local_cluster(workers))
         log = logging.getLogger("distributed.client")  # it logs a traceback for what we report in a sentence
         stack.callback(log.setLevel, log.level)
@@ -67,7 +75,10 @@ def connected(scheduler: Any, workers: int) -> Iterator[Any]:
                 f"no Dask scheduler answers at {scheduler} ({error}). Expected the address that `dask scheduler` "
                 "prints, such as tcp://10.0.0.1:8786. Leave --scheduler out to run on this machine."
             ) from None
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if local:
+            client.run(collect_rarely, on_error="ignore")
+        yield client
 
 
 @contextmanager
