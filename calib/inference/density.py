@@ -26,7 +26,7 @@ class LogPosterior(Objective):
     """On an Unbounded space, the cost is minus the log of the density to sample."""
 
     space: Unbounded
-    _rough: LogPosterior | None = None
+    _gradient_for: tuple[np.ndarray, float] | None = None  # values, and the tolerance there
     _backwards: bool | None = None  # whether the adjoint gives its gradient, once that is known
 
     @cached_property
@@ -35,11 +35,21 @@ class LogPosterior(Objective):
         return {}
 
     def accurate_at(self, x: np.ndarray, tolerance: float) -> LogPosterior:
-        version, rough, values = copy.copy(self), copy.copy(self), self.space.values(x)
+        version, values = copy.copy(self), self.space.values(x)
         version.scheme = choose_scheme(self.problem, values, tolerance, share=0.9)
-        rough.scheme = choose_scheme(self.problem, values, min(tolerance * _ROUGH, 1e-2), share=0.9)
-        version._rough, rough._rough, rough._backwards = rough, None, None
+        version._gradient_for = values, min(tolerance * _ROUGH, 1e-2)
+        vars(version).pop("_rough", None)
         return version
+
+    @cached_property
+    def _rough(self) -> LogPosterior | None:
+        """The version that gives gradients. An ensemble never asks for one."""
+        if not self._gradient_for:
+            return None
+        rough = copy.copy(self)
+        rough.scheme = choose_scheme(self.problem, *self._gradient_for, share=0.9)
+        rough._gradient_for = rough._backwards = None
+        return rough
 
     def outward(self, x: np.ndarray) -> np.ndarray:
         """A sampler moves in this density's own coordinates."""

@@ -60,16 +60,28 @@ def diagnose(draws: np.ndarray, divergent: np.ndarray) -> Diagnostics:
 
 def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """R-hat and the effective size, from (chain, draw, coordinate). One that never moved gets an R-hat of NaN."""
-    import xarray
+    return r_hats(draws), effective_sizes(draws)
 
-    data = xarray.Dataset({"x": (("chain", "draw", "coordinate"), draws)})
+
+def r_hats(draws: np.ndarray) -> np.ndarray:
     with arviz() as az:
-        r_hat = az.rhat(data, method="rank")["x"].to_numpy()
+        return np.asarray(az.rhat(_labelled(draws), method="rank")["x"])
+
+
+def effective_sizes(draws: np.ndarray) -> np.ndarray:
+    data = _labelled(draws)
+    with arviz() as az:
         sizes = [
             az.ess(data, method="bulk"),
             *(az.ess(data, method="quantile", prob=p) for p in (0.05, 0.95)),
         ]
-    return r_hat, np.min([size["x"].to_numpy() for size in sizes], axis=0)
+    return np.asarray(np.min([size["x"].to_numpy() for size in sizes], axis=0))
+
+
+def _labelled(draws: np.ndarray) -> Any:
+    import xarray
+
+    return xarray.Dataset({"x": (("chain", "draw", "coordinate"), draws)})
 
 
 def modes_of(draws: np.ndarray) -> np.ndarray:

@@ -117,9 +117,8 @@ class _Leaps:
         weights, luck = proposed - self._log_density(z), random.exponential(size=shape)
         here = heights - self._log_density((x - self._centres) @ self._to_standard)
         accepted = np.empty(shape, bool)
-        for n in range(count):
-            accepted[n] = weights[n] + luck[n] > here
-            here = np.where(accepted[n], weights[n], here)
+        for weight, reach, taken in zip(weights, weights + luck, accepted, strict=True):
+            np.putmask(here, np.greater(reach, here, out=taken), weight)
         # Each walker is at the latest proposal that it accepted, numbered from 1, or where it began.
         latest = np.maximum.accumulate(accepted * np.arange(1, count + 1)[:, None, None])
         return (

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from calib.errors import InputError, suggest
-from calib.methods.diagnostics import MOST_R_HAT, mixing, modes_of
+from calib.methods.diagnostics import MOST_R_HAT, effective_sizes, modes_of, r_hats
 from calib.methods.ensemble import Ensemble
 from calib.methods.hmc import Hamiltonian
 from calib.methods.target import Candidates, Density, Progress, State, Target
@@ -157,31 +157,29 @@ def _reason_to_stop(state: State, options: McmcOptions, spent: str | None, progr
         if (drawn := done * len(state["x"])) < enough and not out_of:  # too few, even if independent
             progress(f"sampling: {drawn} draws", _WARMUP_SHOWN)
         else:
-            r_hat, ess = _worst_mixing(state["draws"], enough)
-            share = min(1, np.nan_to_num(ess) / enough)
-            progress(
-                f"sampling: R-hat {r_hat:.3f}, effective size {ess:.0f}",
-                _WARMUP_SHOWN + (1 - _WARMUP_SHOWN) * share,
-            )
-            # More draws do not cure divergences, so they do not keep the run going.
-            if r_hat <= MOST_R_HAT and ess >= enough:
-                return "mixed"
+            ess = _least_size(state["draws"], enough)
+            share = _WARMUP_SHOWN + (1 - _WARMUP_SHOWN) * min(1, np.nan_to_num(ess) / enough)
+            progress(f"sampling: effective size {ess:.0f} of {enough}", share)
+            if ess >= enough:  # R-hat is as dear as all the rest, and cannot stop a run by itself
+                r_hat = r_hats(state["draws"]).max()
+                progress(f"sampling: R-hat {r_hat:.3f}, effective size {ess:.0f}", share)
+                # More draws do not cure divergences, so they do not keep the run going.
+                if r_hat <= MOST_R_HAT:
+                    return "mixed"
         if not out_of and modes_of(state["draws"]).max() > 0:
             return "modes"
     return out_of
 
 
 @np.errstate(all="ignore")
-def _worst_mixing(draws: np.ndarray, enough: int) -> tuple[float, float]:
-    """The largest R-hat and the least effective size; or those of a few coordinates, if they already fall short."""
+def _least_size(draws: np.ndarray, enough: int) -> float:
+    """The least effective size; or that of a few coordinates, if they already fall short."""
     apart = draws.mean(axis=1).var(axis=0) / draws.var(axis=(0, 1))
-    r_hat, ess = 0.0, np.inf
+    ess = np.inf
     for columns in filter(len, np.split(np.argsort(-apart), [_SUSPECTS])):
-        r_hats, sizes = mixing(draws[..., columns])
-        r_hat, ess = np.max(r_hats, initial=r_hat), np.min(sizes, initial=ess)
-        if not (r_hat <= MOST_R_HAT and ess >= enough):
+        if not (ess := np.min(effective_sizes(draws[..., columns]), initial=ess)) >= enough:
             break
-    return r_hat, ess
+    return ess
 
 
 def distinct_modes(density: Target, found: Candidates) -> list[Mode]:
