@@ -212,7 +212,11 @@ class Solver:
         stops = self.stops or Stops(Switched(self.system, self.timeline.held(self.system.tracks)))
         system = stops.system
         y = [*map(symbol, system.states), *system.sums]
-        return stops if len(walk(rodas(system, y, symbol("@h"))[0])) <= _LARGEST_STIFF_STEP else None
+        try:
+            step, _ = rodas(system, y, symbol("@h"))
+        except InputError:  # the solver takes it only once it is shortened
+            return None
+        return stops if len(walk(step)) <= _LARGEST_STIFF_STEP else None
 
     def _room_for_answers(self, packed: np.ndarray) -> np.ndarray:
         outputs = len(self.system.values) + len(self.system.sums)

@@ -92,3 +92,17 @@ def test_an_infinite_factor_inside_a_function_stays_outside_its_bracket():
         equations={"X": 0, "Y": "tanh((a * X - b) / width)"},
     )
     assert case(FINE)[0, 1, 0] == pytest.approx(-1)
+
+
+def test_a_stiff_system_that_only_shortening_brings_within_reach_has_no_adjoint():
+    # Through their total, each of these states depends on all the others.
+    states = [f"y{n}" for n in range(40)]
+    case = Case(
+        TIMES,
+        parameters={"k": 40.0},
+        initial=dict.fromkeys(states, 0) | {"y0": 40},
+        define={"N": " + ".join(states)},
+        equations={name: f"k * ({states[n - 1]} - {name}) / N" for n, name in enumerate(states)},
+    )
+    assert case(STIFF)[0][0][:2] == pytest.approx(40 * np.exp([-1, -5]), rel=1e-5)  # before any come round
+    assert not case.solver.can_pull_back(STIFF)
