@@ -14,6 +14,7 @@ from calib.solve.adjoint import Adjoint
 from calib.solve.compiler import Processor, this_processor
 from calib.solve.kernel import KERNELS
 from calib.solve.lanes import lanes_for
+from calib.solve.shortening import shortened
 
 MAC = Processor("arm64-apple-darwin", "apple-m1")
 
@@ -39,6 +40,7 @@ def compiling(patches: int, method: str, adjoint: bool, processor: Processor) ->
     """Seconds to write and compile a kernel, with the lanes that calib would choose for that processor."""
     system = problem_of(patches, 2).runs.members[0].system
     lanes, began = lanes_for(system, processor.lanes), time.process_time()
+    system = shortened(system)
     if adjoint:
         kernel = Adjoint(system, method, lanes, tuple(range(len(system.parameters))))
     else:

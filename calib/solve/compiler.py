@@ -13,6 +13,9 @@ from calib.files import cache_folder, write_atomically
 _LOCK = threading.Lock()  # LLVM's global context is not thread-safe
 _LOADED: dict[str, tuple[int, Any]] = {}
 _WIDE_SUM = "define <8 x double> @sum(<8 x double> %a) { %b = fadd <8 x double> %a, %a ret <8 x double> %b }"
+# Instructions without a branch. For ARM, LLVM's time grows with their square: a stiff step of 20 patches has 63,000,
+# and takes minutes. Unoptimised, it takes a second or two, and its code is about a third longer.
+_LONGEST_ON_ARM = 20_000
 
 
 @dataclass(frozen=True)
@@ -34,17 +37,21 @@ class Processor:
             code = (machine := self.machine()).emit_assembly(_prepared(_WIDE_SUM, machine))
         return 8 if "zmm" in code else 4 if "ymm" in code else 2
 
-    def machine(self) -> Any:
+    def machine(self, optimising: bool = True) -> Any:
         import llvmlite.binding as llvm
 
         llvm.initialize_all_targets()
         llvm.initialize_all_asmprinters()
         target = llvm.Target.from_triple(self.triple)
-        return target.create_target_machine(self.name, self.features, opt=2, jit=True)
+        return target.create_target_machine(self.name, self.features, opt=2 if optimising else 0, jit=True)
+
+    def optimises(self, ir: str) -> bool:
+        longest = max(block.count("\n") for block in ir.split(":\n"))  # a label begins each
+        return longest <= _LONGEST_ON_ARM or not self.triple.startswith(("arm64", "aarch64"))
 
     def compile(self, ir: str) -> bytes:
         """An object file. It may be for another processor than the one that we run on."""
-        machine = self.machine()
+        machine = self.machine(self.optimises(ir))
         return bytes(machine.emit_object(_prepared(ir, machine)))
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from systems import Case
+from systems import STIFF, Case
 
 from calib.solve import Scheme, lanes, stages
 from calib.solve.compiler import Processor
@@ -75,3 +75,16 @@ def test_stages_in_a_loop_give_the_curves_and_gradients_of_an_independent_solver
     changes = case(None, case.defaults + moves) - case(None, case.defaults - moves)
     gradient = (changes * weights).sum(axis=(1, 2)) / 2e-4
     np.testing.assert_allclose(case.adjoint(scheme, case.defaults, weights)[0], gradient, rtol=1e-3)
+
+
+def test_only_arm_leaves_a_very_long_step_unoptimised():
+    long, pieces = "top:\n" + "add\n" * 30_000, ("top:\n" + "add\n" * 3_000) * 10
+    mac, pc = Processor(MAC, "apple-m1"), Processor(X86, "haswell")
+    assert [mac.optimises(long), mac.optimises(pieces), pc.optimises(long)] == [False, True, True]
+
+
+def test_an_unoptimised_kernel_gives_the_right_curve(monkeypatch):
+    monkeypatch.setattr(Processor, "optimises", lambda *_: False)
+    # No other test has this constant, so no cache holds the kernel.
+    case = Case([1, 2], parameters={"r": 0.5}, initial={"y": 1}, equations={"y": "-1.2345 * r * y^2"})
+    assert case(STIFF)[0, 0] == pytest.approx(1 / (1 + 1.2345 * 0.5 * np.array([1, 2])), rel=1e-7)
