@@ -20,6 +20,7 @@ from calib.models.expr import rewrite, symbol, walk
 from calib.solve import Scheme
 from calib.solve.kernel import STEP
 from calib.solve.lowering import lower
+from calib.solve.shortening import shortened
 from calib.solve.steppers import EXPLICIT, runge_kutta
 
 ALLOWED, CHECKED = 1e-5, 16
@@ -98,7 +99,7 @@ def cheapest(settings: Iterable[Solve], truth: np.ndarray) -> tuple[float, float
 
 def operations(problem: calib.Problem, method: str) -> int:
     """Additions, multiplications and divisions in one step, leaving out those done once a solve."""
-    system = problem.runs.members[0].system
+    system = shortened(problem.runs.members[0].system)
     y = [symbol(name) for name in (*system.states, *["@sum0"] * len(system.sums))]
     moving = {*y, symbol("t")}
     for node in walk(rewrite(runge_kutta(system, EXPLICIT[method], y, STEP), lower)):
