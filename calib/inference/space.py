@@ -46,9 +46,9 @@ class Space:
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.where(
-                self._logs, np.log(values + self._shift), np.where(self._on_logit, logit(values), values)
-            )
+            x = np.where(self._logs, np.log(values + self._shift), values)
+            x[..., self._logits] = logit(x[..., self._logits])
+        return x
 
     @np.errstate(all="ignore")
     def values(self, x: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ stalls is set aside, and the rounds that are left go to a fresh one, kept apart 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from pydantic import Field
@@ -74,7 +75,7 @@ def search(target: Target, options: SearchOptions, rng: np.random.Generator, pro
     progress("screening", 0.0)
     target, seen = pilot(target, rng)
     x = np.vstack([target.draw(rng, options.screen), seen.x[seen.origin > 0][:_PILOT_KEPT]])
-    waiting = np.vstack([target.start, Candidates.ranked(x, target.relaxed()[0].cost(x)).x])
+    waiting = np.vstack([target.start, _screened(target.relaxed()[0], x).x])
     points = _started(target, waiting, 0, tried := min(options.starts, len(waiting)))
     if not np.isfinite(points.cost[0]):
         return Searched.of(seen, tried)
@@ -95,6 +96,17 @@ def search(target: Target, options: SearchOptions, rng: np.random.Generator, pro
     for old in earlier:
         points += Candidates.ranked(old.x, target.cost(old.x), old.origin)
     return Searched.of(refine(target, points), tried)
+
+
+def _screened(target: Target, x: np.ndarray) -> Candidates:
+    cost = np.empty(len(x))
+    for rows, found in target.in_groups(partial(_costs, target, x), len(x)):
+        cost[rows] = found
+    return Candidates.ranked(x, cost)
+
+
+def _costs(target: Target, x: np.ndarray, rows: slice) -> tuple[slice, np.ndarray]:
+    return rows, target.cost(x[rows])
 
 
 def _started(target: Target, waiting: np.ndarray, first: int, last: int) -> Candidates:
