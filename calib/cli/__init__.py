@@ -104,8 +104,7 @@ def main() -> None:
     collect_rarely()
     atexit.register(gc.freeze)  # nor need it look for garbage in a process that is ending
     try:
-        with fit.painter_for(sys.argv[1:]):
-            app()
+        app()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,10 +1,9 @@
 """calib fit"""
 
-import re
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,13 +35,25 @@ def fit(
 
     Example: calib fit goiania --set model.sizes.k=5 --seed 2
     """
+    with _painter(workers):
+        _fit_all(fits, out, changes or [], {"method": method, "seed": seed}, workers, resume)
+
+
+def _fit_all(
+    fits: list[str],
+    out: Path | None,
+    changes: list[str],
+    options: dict[str, Any],
+    workers: int | None,
+    resume: bool,
+) -> None:
     with importing():
         from calib.messages import tr
         from calib.tasks.fit import run
         from calib.tasks.fit.job import Job
 
     with progress_bar() as progress:
-        jobs = [Job.of(source, changes or [], {"method": method, "seed": seed}, progress) for source in fits]
+        jobs = [Job.of(source, changes, options, progress) for source in fits]
     if len({job.name for job in jobs}) < len(jobs):
         raise InputError(
             "two of these fits have the same name, so they would share a folder. Run them apart."
@@ -62,15 +73,11 @@ def fit(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def painter_for(arguments: list[str]) -> AbstractContextManager[None]:
-    """A painter, if these are a fit's arguments and it has a core and an import to save.
-
-    A small fit waits for the painter's imports, so it is started before Typer has read the arguments.
-    """
-    if arguments[:1] != ["fit"] or "--help" in arguments or "matplotlib" in sys.modules:
+def _painter(workers: int | None) -> AbstractContextManager[None]:
+    """One is started only if it has a core to run on and an import to save."""
+    cores = min(all_cores(), workers or all_cores())
+    if cores < 2 or "matplotlib" in sys.modules:
         return nullcontext()
     from calib.report.painter import painter
 
-    asked = re.findall(r"--workers[ =](\d{1,9})", " ".join(arguments))
-    cores = min([all_cores(), *map(int, asked[-1:])])
-    return painter(cores, "calib.tasks.fit.page") if cores > 1 else nullcontext()
+    return painter(cores, "calib.tasks.fit.page")

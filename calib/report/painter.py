@@ -1,7 +1,7 @@
 """Has a page's figures drawn by a second process.
 
 Importing Matplotlib and drawing are half of a small fit's time, and threads cannot share that work. So a command
-starts this module as a program, which gets ready on another core while the fit runs. Whatever it fails to draw is
+starts a painter, which gets ready on another core while the fit runs. Whatever it fails to draw is
 drawn here instead, so the pictures and any error are the same either way.
 """
 
@@ -13,13 +13,15 @@ import pickle
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, NamedTuple
 
+from calib.cores import CAN_FORK
 from calib.language import language, speaking
 from calib.startup import importing
 
@@ -51,35 +53,81 @@ def paint(sketch: Sketch, kinds: tuple[str, ...]) -> Callable[[], Pictures]:
 @contextmanager
 def painter(cores: int, *modules: str) -> Iterator[None]:
     """Inside this, `paint` uses a second process, which first imports these modules."""
-    try:
-        # -P keeps the user's folder out of its imports. In a session of its own, it is spared their Ctrl-C.
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(cores), *modules],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-    except OSError:
-        yield
-        return
-
     # A pipe holds little, so each direction has a thread to wait on it.
     sending, taking = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
 
     def send(order: bytes) -> Callable[[], Pictures]:
-        assert process.stdin and process.stdout
-        sending.submit(_write, process.stdin, order)
-        return taking.submit(pickle.load, process.stdout).result
+        sending.submit(_write, process.orders, order)
+        return taking.submit(pickle.load, process.answers).result
 
+    try:
+        process = (_forked if CAN_FORK else _spawned)(cores, modules)
+    except OSError:
+        yield
+        return
     token = _ORDER.set(send)
     try:
         yield
     finally:
         _ORDER.reset(token)
-        with suppress(OSError), process, sending, taking:  # closing a pipe that was cut is an error
+        # Closing a pipe that was cut is an error.
+        with suppress(OSError), process.orders, process.answers, sending, taking:
             _kill(process.pid)
+            process.wait()
+
+
+class _Process(NamedTuple):
+    pid: int
+    orders: IO[bytes]
+    answers: IO[bytes]
+    wait: Callable[[], object]
+
+
+def _forked(cores: int, modules: Sequence[str]) -> _Process:
+    """A copy of this process, which saves it the imports that both need."""
+    _import(modules)
+    (listening, orders), (answers, answering) = os.pipe(), os.pipe()
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # that threads may exist; a command has none of its own yet
+        copy = os.fork()
+    if not copy:
+        try:
+            os.setpgid(0, 0)  # in a group of its own, it is spared the user's Ctrl-C
+            nowhere = os.open(os.devnull, os.O_RDWR)
+            for usual in (0, 1, 2):
+                os.dup2(nowhere, usual)
+            os.close(orders)
+            os.close(answers)
+            with open(listening, "rb") as given, open(answering, "wb") as made:
+                _serve(cores, given, made)
+        finally:
+            os._exit(0)  # whatever happened, it must not go on with the command
+    os.close(listening)
+    os.close(answering)
+    os.setpgid(copy, copy)  # here too, since it may be ended before it has run at all
+    return _Process(copy, os.fdopen(orders, "wb"), os.fdopen(answers, "rb"), lambda: os.waitpid(copy, 0))
+
+
+def _spawned(cores: int, modules: Sequence[str]) -> _Process:
+    """This module, run as a program."""
+    # -P keeps the user's folder out of its imports. In a session of its own, it is spared their Ctrl-C.
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, str(cores), *modules],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    assert process.stdin and process.stdout
+    return _Process(process.pid, process.stdin, process.stdout, process.wait)
+
+
+def _import(modules: Sequence[str]) -> None:
+    with importing():
+        for module in modules:
+            import_module(module)
 
 
 def _write(pipe: IO[bytes], message: bytes) -> None:
@@ -103,7 +151,7 @@ def _drawn(sketch: Sketch, kinds: tuple[str, ...], lang: str) -> Pictures:
         return images(sketch(), kinds)
 
 
-def _helpers(cores: int) -> Executor:
+def _helpers(cores: int, answers: IO[bytes]) -> Executor:
     """Copies of this process start with its imports done, but only Linux can safely make them."""
     if sys.platform != "linux":
         return ThreadPoolExecutor(1)
@@ -111,15 +159,11 @@ def _helpers(cores: int) -> Executor:
     from multiprocessing import get_context
 
     # They let go of the pipe for answers, so that the command sees it close if the painter dies.
-    return ProcessPoolExecutor(min(cores, _MOST_CORES), get_context("fork"), os.close, (1,))
+    return ProcessPoolExecutor(min(cores, _MOST_CORES), get_context("fork"), os.close, (answers.fileno(),))
 
 
-def _serve(cores: int, modules: list[str]) -> None:
+def _serve(cores: int, orders: IO[bytes], answers: IO[bytes]) -> None:
     """Until the command closes the pipe, or dies. Any error ends it, and the command then draws for itself."""
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    with importing():
-        for module in modules:
-            import_module(module)
     gc.disable()  # it lives for a page or two
     from calib.report.style import panels
 
@@ -131,11 +175,13 @@ def _serve(cores: int, modules: list[str]) -> None:
         except Exception:
             _kill(os.getpid())  # or the command would take the next pictures for these
 
-    with _helpers(cores) as helpers, ThreadPoolExecutor(1) as answering:
+    with _helpers(cores, answers) as helpers, ThreadPoolExecutor(1) as answering:
         helpers.submit(int)  # the first job is what starts them
         while True:
-            answering.submit(answer, helpers.submit(_drawn, *pickle.load(sys.stdin.buffer)))
+            answering.submit(answer, helpers.submit(_drawn, *pickle.load(orders)))
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]), sys.argv[2:])
+    _answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    _import(sys.argv[2:])
+    _serve(int(sys.argv[1]), sys.stdin.buffer, _answers)

@@ -8,7 +8,6 @@ import io
 import os
 import pickle
 import signal
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable
@@ -17,10 +16,9 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
+from calib.cores import CAN_FORK
+
 T = TypeVar("T")
-CAN_FORK = (
-    sys.platform == "linux"
-)  # Windows has no fork, and on macOS the system's libraries do not survive one
 # A fork can inherit a lock that another thread held, and never answer. Its job is about as long as ours,
 # so after so many times that, and so many seconds in which it may compile, we do its job too.
 _PATIENCE, _GRACE = 3, 10.0

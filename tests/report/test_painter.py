@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 from cases import write_outbreak
 
-from calib.cores import all_cores
+from calib.cores import CAN_FORK, all_cores
 from calib.language import speaking
 from calib.report.painter import paint, painter
 from calib.report.style import panels
@@ -44,7 +44,9 @@ def svg(sketch):
     return paint(sketch, ("svg",))()["svg"].decode()
 
 
-def test_the_painter_draws_what_it_can_and_the_caller_the_rest():
+@pytest.mark.parametrize("forked", sorted({False, CAN_FORK}))
+def test_the_painter_draws_what_it_can_and_the_caller_the_rest(monkeypatch, forked):
+    monkeypatch.setattr("calib.report.painter.CAN_FORK", forked)
     here = os.getpid()
     with painter(2):
         assert "by the painter" in svg(partial(by_whom, here))

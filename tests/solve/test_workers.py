@@ -5,13 +5,13 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
+from calib.cores import CAN_FORK
 from calib.inference import objective
 from calib.inference.objective import Objective, Workload
 from calib.inference.space import Space
+from calib.methods import search
 from calib.methods.descent import descend
-from calib.methods.target import Candidates
 from calib.solve import Scheme
-from calib.solve.partner import CAN_FORK
 from calib.solve.workers import side_by_side, together
 from calib.tasks.fit.job import Job
 
@@ -43,8 +43,9 @@ def test_groups_side_by_side_give_the_digits_of_one_worker(monkeypatch):
 
     def descended(workers, forked=False):
         target = Objective(problem, space, Scheme("rk4", 1.0), workload := Workload(workers))
-        points = Candidates.ranked(x, np.zeros(len(x)))
         with target.partnered() if forked else nullcontext():
+            points = search._screened(target, x)
+            np.testing.assert_allclose(points.cost, target.cost(points.x), rtol=1e-12)
             for version in [*target.relaxed(), target.accurate_at(x, 1e-2)]:
                 points = descend(version, points, 3)
             assert not forked or workload.partner.willing == CAN_FORK
