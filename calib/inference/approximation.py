@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from threadpoolctl import threadpool_limits
 
 from calib.inference.check import choose_scheme
 from calib.inference.identifiability import Identifiability, identify, short_names
@@ -21,6 +20,7 @@ from calib.inference.objective import Objective
 from calib.inference.optimum import Optimum
 from calib.messages import Message
 from calib.methods.jacobian import Block, Jacobian, tamed
+from calib.solve.workers import one_blas_thread
 
 _TOLERANCE = 1e-5  # the solver's error, as a share of the peak: far below any noise
 _FOR_SLOPES = 1e-2  # and for the slopes that only point the way back to the ridge
@@ -51,8 +51,7 @@ class Draws:
 
 def draws_around(optimum: Optimum, count: int, rng: np.random.Generator) -> Draws:
     """For a large problem, only the first hundred or so are different."""
-    # On these small matrices BLAS's own threads are many times slower than one, and can change the rounding.
-    with threadpool_limits(1):
+    with one_blas_thread():
         return _draws_around(optimum, count, rng)
 
 

@@ -15,6 +15,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import TypeVar
 
+from threadpoolctl import ThreadpoolController
+
 from calib.cores import all_cores
 
 T = TypeVar("T")
@@ -36,6 +38,18 @@ class _Turns:
 
 
 _TURNS: ContextVar[_Turns | None] = ContextVar("turns", default=None)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are small, so BLAS's own threads only get in the way of ours, and can change the rounding.
+
+    A library that has one already is left alone: after a fork, any setting makes OpenBLAS start threads that spin.
+    """
+    libraries = ThreadpoolController()
+    threaded = [one["filepath"] for one in libraries.info() if one["num_threads"] != 1]
+    with libraries.select(filepath=threaded).limit(limits=1):
+        yield
 
 
 def together(call: Callable[[], bool], threads: int) -> None:

@@ -4,6 +4,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
+from threadpoolctl import OpenBLASController, threadpool_info, threadpool_limits
 
 from calib.cores import CAN_FORK
 from calib.inference import objective
@@ -12,7 +13,7 @@ from calib.inference.space import Space
 from calib.methods import search
 from calib.methods.descent import descend
 from calib.solve import Scheme
-from calib.solve.workers import side_by_side, together
+from calib.solve.workers import one_blas_thread, side_by_side, together
 from calib.tasks.fit.job import Job
 
 
@@ -55,3 +56,18 @@ def test_groups_side_by_side_give_the_digits_of_one_worker(monkeypatch):
     assert not np.isin(alone[0], x).all()
     np.testing.assert_equal(descended(3), alone)
     np.testing.assert_equal(descended(3, forked=True), alone)
+
+
+def test_blas_is_not_set_again_while_it_has_one_thread(monkeypatch):
+    """After a fork, that would start OpenBLAS's threads, which spin on the cores that we need."""
+    settings = []
+    with threadpool_limits(2):
+        before = threadpool_info()
+        with one_blas_thread():
+            assert all(library["num_threads"] == 1 for library in threadpool_info())
+            with monkeypatch.context() as patch:
+                patch.setattr(OpenBLASController, "set_num_threads", settings.append)
+                with one_blas_thread():
+                    pass
+        assert threadpool_info() == before
+    assert not settings

@@ -6,8 +6,6 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from calib.errors import InputError, located
 from calib.inference import Problem
 from calib.inference.objective import Workload
@@ -15,6 +13,7 @@ from calib.inference.point_fit import optimise
 from calib.language import speaking
 from calib.methods.target import Progress, silent
 from calib.results.folder import Folder
+from calib.solve.workers import one_blas_thread
 from calib.tasks.fit.chains import run_chains
 from calib.tasks.fit.checkpoint import NAME as CHECKPOINT
 from calib.tasks.fit.estimate import DRAWS, Estimate
@@ -81,8 +80,7 @@ def run(
         raise InputError(
             f"{out} holds an MCMC run, but the method is {job.settings.method}. Add --method mcmc."
         )
-    # The matrices are small, so BLAS's own threads only get in the way of ours, and can change the rounding.
-    with threadpool_limits(1), nullcontext() if out is None else Folder.open(out) as folder:
+    with one_blas_thread(), nullcontext() if out is None else Folder.open(out) as folder:
         if folder:
             folder.check()
         if job.settings.method == "mcmc":

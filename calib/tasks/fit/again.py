@@ -4,13 +4,13 @@ import tomllib
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from calib.errors import InputError, located
 from calib.inference.check import ALLOWED, Check
 from calib.inference.optimum import optimum_at
 from calib.report.style import quietly
 from calib.results.fit import FitRecord
+from calib.solve.workers import one_blas_thread
 from calib.tasks.fit.estimate import Estimate
 from calib.tasks.fit.job import settings_from
 from calib.tasks.fit.page import fit_page
@@ -25,7 +25,7 @@ _AS_STORED = ("status", "notes", "solver", "starts", "sampler")
 def report_of(result: Result, pictures: bool = True) -> tuple[FitRecord, dict[str, bytes]]:
     """The record that is shown; and report.html with its figures, in the present language."""
     fit_file = result.files()["fit.toml"].decode(errors="replace")
-    with threadpool_limits(1), located(str(result.folder or "the result")):
+    with one_blas_thread(), located(str(result.folder or "the result")):
         try:
             estimate = _estimate(result, fit_file)
             _check_curves(result, estimate)

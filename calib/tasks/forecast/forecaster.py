@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from calib.errors import InputError
 from calib.inference.baselines import A_YEAR
@@ -16,6 +15,7 @@ from calib.inference.objective import Workload
 from calib.inference.point_fit import rough_optimum
 from calib.messages import Message
 from calib.methods.target import Progress, silent
+from calib.solve.workers import one_blas_thread
 from calib.tasks.fit import run, stored
 from calib.tasks.fit.estimate import FEW_DRAWS
 from calib.tasks.fit.job import Job, worker_count
@@ -124,7 +124,7 @@ class Forecaster:
         """A forecast that only teaches the weights. It takes a point fit that is neither polished nor checked."""
         known, settings = self.timeline.at(last), self.job.settings
         past = fitted_part(self.job.problem, known, self.timeline.spec.window)
-        with threadpool_limits(1):
+        with one_blas_thread():
             point = rough_optimum(past, settings, Workload(worker_count(self.workers)))
             series = predictions(point, past, carried_on(past, known), settings.seed, _LESSON_PATHS)[0]
         return self.beside_outcomes(known, series, series, last)
@@ -152,7 +152,7 @@ class Forecaster:
         values = (
             fit.draws(PATHS, seed) if fit.sampled else np.array([fit.values[name] for name in past.names])
         )
-        with threadpool_limits(1):
+        with one_blas_thread():
             found, warnings = predictions(values, past, whole, seed)
         return ModelForecast(known, fit, sorted(found, key=lambda one: not self._is_scored(one)), warnings)
 

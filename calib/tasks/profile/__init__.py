@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from calib import messages
 from calib.errors import InputError
@@ -17,6 +16,7 @@ from calib.inference.objective import Workload
 from calib.methods.target import Progress, silent
 from calib.results.folder import Folder
 from calib.results.record import json_text, plain
+from calib.solve.workers import one_blas_thread
 from calib.tasks.fit import run, stored
 from calib.tasks.fit.job import Job, worker_count
 from calib.tasks.fit.result import Result
@@ -58,7 +58,7 @@ def run_profiles(
     indices, point = chosen(job.problem, names), job
     if job.settings.method in ("mcmc", "evaluate"):
         point = replace(job, settings=job.settings.model_copy(update={"method": "search"}))
-    with threadpool_limits(1), nullcontext() if out is None else Folder.open(out) as folder:
+    with one_blas_thread(), nullcontext() if out is None else Folder.open(out) as folder:
         earlier = None
         if folder:
             folder.check()
