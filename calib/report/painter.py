@@ -13,7 +13,6 @@ import pickle
 import signal
 import subprocess
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -21,7 +20,7 @@ from contextvars import ContextVar
 from importlib import import_module
 from typing import IO, TYPE_CHECKING, NamedTuple
 
-from calib.cores import CAN_FORK
+from calib.cores import CAN_FORK, fork
 from calib.language import language, speaking
 from calib.startup import importing
 
@@ -87,22 +86,18 @@ def _forked(cores: int, modules: Sequence[str]) -> _Process:
     """A copy of this process, which saves it the imports that both need."""
     _import(modules)
     (listening, orders), (answers, answering) = os.pipe(), os.pipe()
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # that threads may exist; a command has none of its own yet
-        copy = os.fork()
-    if not copy:
-        try:
-            os.setpgid(0, 0)  # in a group of its own, it is spared the user's Ctrl-C
-            nowhere = os.open(os.devnull, os.O_RDWR)
-            for usual in (0, 1, 2):
-                os.dup2(nowhere, usual)
-            os.close(orders)
-            os.close(answers)
-            with open(listening, "rb") as given, open(answering, "wb") as made:
-                _serve(cores, given, made)
-        finally:
-            os._exit(0)  # whatever happened, it must not go on with the command
+
+    def serve() -> None:
+        os.setpgid(0, 0)  # in a group of its own, it is spared the user's Ctrl-C
+        nowhere = os.open(os.devnull, os.O_RDWR)
+        for usual in (0, 1, 2):
+            os.dup2(nowhere, usual)
+        os.close(orders)
+        os.close(answers)
+        with open(listening, "rb") as given, open(answering, "wb") as made:
+            _serve(cores, given, made)
+
+    copy = fork(serve)  # a command has no threads of its own yet
     os.close(listening)
     os.close(answering)
     os.setpgid(copy, copy)  # here too, since it may be ended before it has run at all

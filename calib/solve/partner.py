@@ -9,14 +9,14 @@ import os
 import pickle
 import signal
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
-from calib.cores import CAN_FORK
+from calib.cores import CAN_FORK, fork
 
 T = TypeVar("T")
 # A fork can inherit a lock that another thread held, and never answer. Its job is about as long as ours,
@@ -65,21 +65,12 @@ class Partner:
 
     def _fork(self) -> Connection:
         self._pipe, far = Pipe()
-        parent = os.getpid()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # that threads exist, which `_PATIENCE` allows for
-                self._process = os.fork()
-            if not self._process:
-                self._pipe.close()  # so that it hears when we end
-                self._serve(far)
-        finally:
-            if os.getpid() != parent:
-                os._exit(0)  # whatever happened, it must not go on with the caller's program
-            far.close()
+        with far:
+            self._process = fork(partial(self._serve, far, self._pipe))
         return self._pipe
 
-    def _serve(self, pipe: Connection) -> None:
+    def _serve(self, pipe: Connection, parents_end: Connection) -> None:
+        parents_end.close()  # so that it hears when the parent ends
         gc.freeze()  # inherited garbage is the parent's to finalise
         while True:
             job = _Unpacker(io.BytesIO(pipe.recv_bytes()), self._shared).load()
