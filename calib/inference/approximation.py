@@ -146,12 +146,7 @@ class _Ridge:
 
     def projected(self, drawn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The draws on the ridge, and by how much each is less likely than the linear approximation said."""
-        x, excess = np.empty(drawn.shape), np.empty(len(drawn))
-
-        def project(rows: slice) -> None:
-            x[rows], excess[rows] = self._projected(drawn[rows])
-
-        self.objective.in_groups(project, len(drawn))
+        x, excess = self.objective.in_groups(self._projected, drawn)
         return x, excess
 
     @np.errstate(all="ignore")

@@ -105,16 +105,24 @@ class Objective:
             self.workload.partner = None
             partner.dismiss()
 
-    def in_groups(self, job: Callable[[slice], T], count: int) -> list[T]:
+    def in_groups(self, job: Callable[..., Sequence[np.ndarray]], *arrays: np.ndarray) -> list[np.ndarray]:
         """With two groups, one's NumPy runs beside the other's solves.
 
         The groups do not depend on the number of workers, so neither does the rounding.
         """
+        count = len(arrays[0])
         solves = count * (1 + max(len(places) for places, _ in self.acting))
         groups = 2 if count > 1 and solves * self.problem.runs.work(self.scheme) >= _WORTH_TWO_GROUPS else 1
-        jobs = [partial(job, slice(n, None, groups)) for n in range(groups)]
+        done = self._at_once([partial(job, *(one[n::groups] for one in arrays)) for n in range(groups)])
+        wholes = [np.empty((count, *part.shape[1:])) for part in done[0]]
+        for n, parts in enumerate(done):
+            for whole, part in zip(wholes, parts, strict=True):
+                whole[n::groups] = part
+        return wholes
+
+    def _at_once(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
         workload, half = self.workload, self.workload.workers // 2
-        if not (groups == 2 and half and workload.partner and workload.partner.willing):
+        if not (len(jobs) == 2 and half and workload.partner and workload.partner.willing):
             return side_by_side(jobs, workload.workers)
         done = workload.partner.share(*(partial(workload.tallied, job, half) for job in jobs))
         workload.evaluations += sum(evaluations for _, evaluations in done)

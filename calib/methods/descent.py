@@ -67,25 +67,22 @@ def descend(
     free = np.ones(points.x.shape, bool) if held is None else ~held
     if clock() > deadline:
         return Candidates.ranked(points.x, target.cost(points.x), points.origin)
-    x, cost = np.empty_like(points.x), np.empty(len(points.x))
-    job = partial(_iterate, target, points.x, free, iterations, gain, damping_rule, deadline)
-    for rows, *improved in target.in_groups(job, len(x)):
-        x[rows], cost[rows] = improved
+    job = partial(_iterate, target, iterations, gain, damping_rule, deadline)
+    x, cost = target.in_groups(job, points.x, free)
     return Candidates.ranked(x, cost, points.origin)
 
 
 def _iterate(
     target: Target,
-    x: np.ndarray,
-    free: np.ndarray,
     iterations: int,
     gain: float,
     damping_rule: Damping,
     deadline: float,
-    rows: slice,
-) -> tuple[slice, np.ndarray, np.ndarray]:
-    """These rows, their improved points, and the costs there."""
-    x, free = x[rows].copy(), free[rows]
+    x: np.ndarray,
+    free: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The improved points, and the costs there."""
+    x = x.copy()
     cost, damping, idle = np.full(len(x), np.inf), np.full(len(x), _FIRST_DAMPING), np.zeros(len(x), int)
     moved, stayed = np.arange(len(x)), np.arange(0)
     kept: list[tuple[np.ndarray, Jacobian]] = []  # a point whose trials all failed keeps its Jacobian
@@ -109,7 +106,7 @@ def _iterate(
             break
         moved, stayed = going[alive & better], going[same := alive & ~better]
         kept = [(residuals[same], jacobian.at(same))] if same.any() else []
-    return rows, x, cost
+    return x, cost
 
 
 def finish(

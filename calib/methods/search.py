@@ -99,14 +99,12 @@ def search(target: Target, options: SearchOptions, rng: np.random.Generator, pro
 
 
 def _screened(target: Target, x: np.ndarray) -> Candidates:
-    cost = np.empty(len(x))
-    for rows, found in target.in_groups(partial(_costs, target, x), len(x)):
-        cost[rows] = found
+    (cost,) = target.in_groups(partial(_costs, target), x)
     return Candidates.ranked(x, cost)
 
 
-def _costs(target: Target, x: np.ndarray, rows: slice) -> tuple[slice, np.ndarray]:
-    return rows, target.cost(x[rows])
+def _costs(target: Target, x: np.ndarray) -> tuple[np.ndarray]:
+    return (target.cost(x),)
 
 
 def _started(target: Target, waiting: np.ndarray, first: int, last: int) -> Candidates:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from calib.methods.jacobian import Jacobian
 
 Progress = Callable[[str, float], None]
 State = dict[str, np.ndarray]  # all that a sampler needs to go on
-T = TypeVar("T")
 SAME_COST = 0.5  # optima within this much log-likelihood count as equally good
 
 
@@ -50,8 +49,8 @@ class Target(Protocol):
     def adaptive(self, tolerance: float = ...) -> Target:
         """The cost, on a solver that chooses its own steps and so serves any point, if there is one."""
 
-    def in_groups(self, job: Callable[[slice], T], count: int) -> list[T]:
-        """What `job` gives for each group of the rows of that many points.
+    def in_groups(self, job: Callable[..., Sequence[np.ndarray]], *arrays: np.ndarray) -> list[np.ndarray]:
+        """`job(*arrays)`, done on groups of their rows. What it takes and gives has a row for each point.
 
         The groups may run side by side, even in another process: so `job` must be picklable, and change nothing.
         """
