@@ -3,6 +3,7 @@
 import hashlib
 import os
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import astuple, dataclass
 from functools import cache, cached_property
@@ -71,21 +72,40 @@ def natural_lanes() -> int:
     return this_processor().lanes
 
 
-def load(ir: str) -> int:
-    """The address of the function `kernel` in this IR."""
+def load(write: Callable[[], str], recipe: str | None = None) -> int:
+    """The address of the function `kernel` in the IR that `write` gives.
+
+    A `recipe` stands for all that the IR depends on. The cache notes which kernel it led to, which saves the writing.
+    """
+    name = recipe and _key(recipe)
+    if name and (known := _cached("recipes", name)) and (code := _cached("kernels", known.decode())):
+        with _LOCK:
+            return _linked(known.decode(), code)
+    key = _key(ir := write())
+    with _LOCK:
+        if key not in _LOADED:
+            _linked(key, _cached("kernels", key) or _store("kernels", key, this_processor().compile(ir)))
+    if name:
+        _store("recipes", name, key.encode())
+    return _LOADED[key][0]
+
+
+def _key(text: str) -> str:
     import llvmlite
+
+    parts = llvmlite.__version__, *astuple(this_processor()), text
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+def _linked(key: str, code: bytes) -> int:
     import llvmlite.binding as llvm
 
-    with _LOCK:
-        processor = this_processor()
-        key = hashlib.sha256("\n".join([llvmlite.__version__, *astuple(processor), ir]).encode()).hexdigest()
-        if key not in _LOADED:
-            code = _cached(key) or _store(key, processor.compile(ir))
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), processor.machine())
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-            _LOADED[key] = engine.get_function_address("kernel"), engine
-        return _LOADED[key][0]
+    if key not in _LOADED:
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), this_processor().machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        _LOADED[key] = engine.get_function_address("kernel"), engine
+    return _LOADED[key][0]
 
 
 def _prepared(ir: str, machine: Any) -> Any:
@@ -102,21 +122,21 @@ def _prepared(ir: str, machine: Any) -> Any:
     return module
 
 
-def _seal(key: str, code: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + code).digest()
+def _seal(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
 
 
-def _cached(key: str) -> bytes | None:
-    """The stored code, unless it is absent or damaged."""
+def _cached(folder: str, key: str) -> bytes | None:
+    """What was stored, unless it is absent or damaged."""
     with suppress(OSError):
-        stored = (cache_folder("kernels") / key).read_bytes()
+        stored = (cache_folder(folder) / key).read_bytes()
         if stored[:32] == _seal(key, stored[32:]):
             return stored[32:]
     return None
 
 
-def _store(key: str, code: bytes) -> bytes:
+def _store(folder: str, key: str, content: bytes) -> bytes:
     # One rename, so runs that start together need no lock. A cache that cannot be written only costs time.
     with suppress(OSError):
-        write_atomically(cache_folder("kernels") / key, _seal(key, code) + code)
-    return code
+        write_atomically(cache_folder(folder) / key, _seal(key, content) + content)
+    return content

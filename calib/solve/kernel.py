@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from calib.models.expr import TIME, ZERO, Expr, call, substitute, symbol, total
 from calib.solve.control import BUDGET, TOLERANCE, TRIAL, Control
-from calib.solve.llvm_ir import Function, Writer
+from calib.solve.llvm_ir import Writer
 from calib.solve.stages import RungeKutta
 from calib.solve.steppers import EXPLICIT, multistep
 from calib.solve.system import END, SEGMENT_START, System, line_symbols
@@ -42,9 +42,6 @@ class Kernel:
     def cross(self, segment: str) -> None:
         """Take the states across one segment."""
         raise NotImplementedError
-
-    def compiled(self) -> Function:
-        return self.written().compiled()
 
     def written(self) -> Writer:
         w = self.w

@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from calib.errors import InputError
 from calib.models.expr import symbol, walk
 from calib.solve.adjoint import Adjoint, LandingAdjoint, StiffAdjoint, Taping
-from calib.solve.compiler import natural_lanes
-from calib.solve.kernel import KERNELS
+from calib.solve.compiler import load, natural_lanes
+from calib.solve.kernel import KERNELS, Kernel
 from calib.solve.landing import AdaptiveLanding, FixedLanding
-from calib.solve.llvm_ir import Function, address
+from calib.solve.llvm_ir import Function, address, function_at
+from calib.solve.recipe import recipe
 from calib.solve.shortening import shortened
 from calib.solve.steady import Steady
 from calib.solve.steppers import EXPLICIT, rodas
@@ -282,14 +283,13 @@ class Solver:
 @lru_cache(maxsize=64)
 def _compiled(system: System | Stops, method: str, lanes: int, depth: float | None) -> Function:
     """Problems that differ only in their data or fixed values share this."""
-    if isinstance(system, System):
-        return KERNELS[method](shortened(system), method, lanes, depth).compiled()
-    return (AdaptiveLanding if method == "rodas" else FixedLanding)(system, method, lanes, depth).compiled()
+    landing = AdaptiveLanding if method == "rodas" else FixedLanding
+    return _loaded(KERNELS[method] if isinstance(system, System) else landing, system, method, lanes, depth)
 
 
 @lru_cache(maxsize=64)
 def _taping(system: System, method: str, lanes: int) -> Function:
-    return Taping(shortened(system), method, lanes).compiled()
+    return _loaded(Taping, system, method, lanes)
 
 
 @lru_cache(maxsize=64)
@@ -297,10 +297,19 @@ def _adjoint(
     system: System | Stops, method: str, lanes: int, free: tuple[int, ...], depth: float | None
 ) -> Function:
     if isinstance(system, System):
-        return Adjoint(shortened(system), method, lanes, free).compiled()
-    return (StiffAdjoint if method == "rodas" else LandingAdjoint)(
-        system, method, lanes, free, depth
-    ).compiled()
+        return _loaded(Adjoint, system, method, lanes, free)
+    return _loaded(StiffAdjoint if method == "rodas" else LandingAdjoint, system, method, lanes, free, depth)
+
+
+def _loaded(kind: type[Kernel], system: System | Stops, *options: Any) -> Function:
+    """`options` are those that this kind of kernel takes after its system."""
+
+    def write() -> str:
+        own: Any = shortened(system) if isinstance(system, System) else system
+        return kind(own, *options).written().text()
+
+    origin = system if isinstance(system, System) else (system.switched.given, system.switched.held)
+    return function_at(load(write, recipe(kind.__name__, origin, options)), kind.arguments)
 
 
 def _packed(rows: np.ndarray, lanes: int) -> np.ndarray:

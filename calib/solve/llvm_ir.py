@@ -31,6 +31,12 @@ def address(array: np.ndarray) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
 
 
+def function_at(start: int, arguments: Sequence[str]) -> Function:
+    """It takes an array as its address, and releases the GIL while it runs."""
+    kinds = [_C_TYPES[argument.split()[0]] for argument in arguments]
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(start)
+
+
 @dataclass(frozen=True)
 class Loop:
     """Computes `body` several times with one copy of its code.
@@ -64,9 +70,7 @@ class Writer:
         return "\n".join([*self._declared, head, *self._slots, *self._lines, f"ret i64 {self._result}", "}"])
 
     def compiled(self) -> Function:
-        """Takes an array as its address, and releases the GIL while it runs."""
-        kinds = [_C_TYPES[argument.split()[0]] for argument in self._arguments]
-        return ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(load(self.text()))
+        return function_at(load(self.text), self._arguments)
 
     def do(self, instruction: str) -> None:
         self._lines.append(instruction)

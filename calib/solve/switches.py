@@ -69,6 +69,7 @@ class Switched:
     """`system` is the one given, with modes in the place of its switches. Inner switches come first."""
 
     def __init__(self, given: System, held: Sequence[str]) -> None:
+        self.given, self.held = given, held
         flat = {line_symbols(track)[1].value: 0.0 for track in held}
         conditions = {n: event.condition for n, event in enumerate(given.events) if event.condition}
         roots = substitute([*given.rates, *given.sums, *conditions.values()], flat)
