@@ -2,8 +2,10 @@
 
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 
 # Windows has no fork, and on macOS the system's libraries do not survive one.
 CAN_FORK = sys.platform == "linux"
@@ -28,3 +30,13 @@ def fork(job: Callable[[], object]) -> int:
     finally:
         if os.getpid() != parent:
             os._exit(0)  # whatever happened, it must not go on with the caller's program
+
+
+def reap(wait: Callable[[], object]) -> None:
+    """Leave a thread to wait for a process that was killed, since a large one takes a while to end."""
+
+    def waiting() -> None:
+        with suppress(OSError):  # the program may have had its children reaped for it
+            wait()
+
+    threading.Thread(target=waiting, daemon=True).start()

@@ -1,7 +1,9 @@
 """calib fit"""
 
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,8 +37,8 @@ def fit(
 
     Example: calib fit goiania --set model.sizes.k=5 --seed 2
     """
-    with _painter(workers):
-        _fit_all(fits, out, changes or [], {"method": method, "seed": seed}, workers, resume)
+    with _painter(workers) as wake_painter:
+        _fit_all(fits, out, changes or [], {"method": method, "seed": seed}, workers, resume, wake_painter)
 
 
 def _fit_all(
@@ -46,6 +48,7 @@ def _fit_all(
     options: dict[str, Any],
     workers: int | None,
     resume: bool,
+    wake_painter: Callable[[], object],
 ) -> None:
     with importing():
         from calib.messages import tr
@@ -61,8 +64,8 @@ def _fit_all(
     converged = True
     for job in jobs:
         folder = out if out and len(jobs) == 1 else (out or Path("reports")) / job.name
-        with progress_bar() as progress:
-            result = run(job, workers, folder, resume, progress)
+        with progress_bar() as bar:
+            result = run(job, workers, folder, resume, partial(_advance, bar, wake_painter))
         if job is not jobs[0]:
             print()
         print(result, tr("Report: {path}", path=str((result.folder or folder) / "report.html")), sep="\n\n")
@@ -73,11 +76,19 @@ def _fit_all(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _painter(workers: int | None) -> AbstractContextManager[None]:
+def _advance(
+    bar: Callable[[str, float], None], wake_painter: Callable[[], object], what: str, done: float
+) -> None:
+    if done >= 1:  # the stages that are left use one core
+        wake_painter()
+    bar(what, done)
+
+
+def _painter(workers: int | None) -> AbstractContextManager[Callable[[], object]]:
     """One is started only if it has a core to run on and an import to save."""
     cores = min(all_cores(), workers or all_cores())
     if cores < 2 or "matplotlib" in sys.modules:
-        return nullcontext()
+        return nullcontext(lambda: None)
     from calib.report.painter import painter
 
     return painter(cores, "calib.tasks.fit.page")

@@ -20,7 +20,7 @@ from contextvars import ContextVar
 from importlib import import_module
 from typing import IO, TYPE_CHECKING, NamedTuple
 
-from calib.cores import CAN_FORK, fork
+from calib.cores import CAN_FORK, fork, reap
 from calib.language import language, speaking
 from calib.startup import importing
 
@@ -50,8 +50,11 @@ def paint(sketch: Sketch, kinds: tuple[str, ...]) -> Callable[[], Pictures]:
 
 
 @contextmanager
-def painter(cores: int, *modules: str) -> Iterator[None]:
-    """Inside this, `paint` uses a second process, which first imports these modules."""
+def painter(cores: int, *modules: str) -> Iterator[Callable[[], object]]:
+    """Inside this, `paint` uses a second process, which first imports these modules.
+
+    It gives a call that tells the painter that a core is free, and that figures will soon be wanted.
+    """
     # A pipe holds little, so each direction has a thread to wait on it.
     sending, taking = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
 
@@ -62,17 +65,17 @@ def painter(cores: int, *modules: str) -> Iterator[None]:
     try:
         process = (_forked if CAN_FORK else _spawned)(cores, modules)
     except OSError:
-        yield
+        yield lambda: None
         return
     token = _ORDER.set(send)
     try:
-        yield
+        yield lambda: sending.submit(_write, process.orders, pickle.dumps(None))
     finally:
         _ORDER.reset(token)
         # Closing a pipe that was cut is an error.
         with suppress(OSError), process.orders, process.answers, sending, taking:
             _kill(process.pid)
-            process.wait()
+            reap(process.wait)
 
 
 class _Process(NamedTuple):
@@ -157,12 +160,27 @@ def _helpers(cores: int, answers: IO[bytes]) -> Executor:
     return ProcessPoolExecutor(min(cores, _MOST_CORES), get_context("fork"), os.close, (answers.fileno(),))
 
 
+def _rehearsal() -> Figure:
+    """The first figure loads fonts, backends and the code for dates, which each helper would otherwise do again."""
+    import numpy as np
+
+    from calib.report.style import legend_above, panels, time_axis
+
+    page, (axis,) = panels(height=1, width=2)
+    times = np.array(["2000", "2001"], "datetime64[D]")
+    axis.fill_between(times, 0, 1, label="band")
+    time_axis(axis, times)
+    legend_above(axis)
+    return page
+
+
 def _serve(cores: int, orders: IO[bytes], answers: IO[bytes]) -> None:
     """Until the command closes the pipe, or dies. Any error ends it, and the command then draws for itself."""
     gc.disable()  # it lives for a page or two
-    from calib.report.style import panels
-
-    _drawn(lambda: panels()[0], ("png", "svg"), language())  # the first figure loads fonts and backends
+    # Half of Matplotlib, while the command reads its data. The rest would take a core from the search.
+    import_module("matplotlib.backend_bases")
+    order = pickle.load(orders)
+    _drawn(_rehearsal, ("png", "svg"), language())
 
     def answer(pictures: Future[Pictures]) -> None:
         try:
@@ -173,7 +191,9 @@ def _serve(cores: int, orders: IO[bytes], answers: IO[bytes]) -> None:
     with _helpers(cores, answers) as helpers, ThreadPoolExecutor(1) as answering:
         helpers.submit(int)  # the first job is what starts them
         while True:
-            answering.submit(answer, helpers.submit(_drawn, *pickle.load(orders)))
+            if order:
+                answering.submit(answer, helpers.submit(_drawn, *order))
+            order = pickle.load(orders)
 
 
 if __name__ == "__main__":

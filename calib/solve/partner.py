@@ -16,7 +16,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
-from calib.cores import CAN_FORK, fork
+from calib.cores import CAN_FORK, fork, reap
 
 T = TypeVar("T")
 # A fork can inherit a lock that another thread held, and never answer. Its job is about as long as ours,
@@ -57,9 +57,9 @@ class Partner:
     def dismiss(self) -> None:
         self.willing, process, self._process = False, self._process, 0
         if process:
-            with suppress(OSError):  # the program may have had its children reaped for it
+            with suppress(OSError):  # it may be gone already
                 os.kill(process, signal.SIGKILL)
-                os.waitpid(process, 0)
+                reap(partial(os.waitpid, process, 0))
         if self._pipe:
             self._pipe.close()
 

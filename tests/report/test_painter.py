@@ -62,6 +62,15 @@ def test_the_painter_draws_what_it_can_and_the_caller_the_rest(monkeypatch, fork
         assert "the next" in second
 
 
+def test_a_painter_that_was_woken_gives_each_order_its_own_picture():
+    with painter(2) as wake:
+        wake()
+        first = paint(partial(by_whom, os.getpid()), ("svg",))
+        wake()
+        assert "the next" in svg(partial(titled, "the next"))
+        assert b"by the painter" in first()["svg"]
+
+
 def test_an_error_in_a_figure_reaches_the_caller():
     with painter(2), pytest.raises(ZeroDivisionError, match="of the sketch"):
         svg(broken)

@@ -29,8 +29,11 @@ def test_one_other_process_takes_every_job_and_is_gone_afterwards(willing):
     assert here == os.getpid() != there
     assert willing.share(os.getpid, os.getpid) == [here, there]
     willing.dismiss()
+    patience = time.monotonic() + 60
     with pytest.raises(ProcessLookupError):
-        os.kill(there, 0)
+        while time.monotonic() < patience:
+            os.kill(there, 0)
+            time.sleep(0.01)
 
 
 def test_a_shared_object_need_not_be_picklable():
