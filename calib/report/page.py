@@ -5,6 +5,8 @@ from __future__ import annotations
 import base64
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import zip_longest
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -47,7 +49,7 @@ class Page:
         )
 
     def heading(self, text: str) -> None:
-        self._add("heading", text=text, anchor=f"s{len(self._blocks)}")
+        self._add("heading", text=text)
 
     def text(self, text: str) -> None:
         self._add("text", text=translated(text))
@@ -74,7 +76,10 @@ class Page:
         # On a phone, a table too wide to fit shows each row as a card, so that no column is lost.
         stacked = len(header) > 5 or (len(header) > 2 and sum(widths) > _PHONE_LETTERS)
         align = align or "l".ljust(len(header), "r")
-        self._add("table", header=header, rows=cells, align=align, folded=folded, stacked=stacked)
+        placed = [
+            list(zip_longest(row, align[: len(row)], header[: len(row)], fillvalue="")) for row in cells
+        ]
+        self._add("table", header=header, rows=placed, align=align, folded=folded, stacked=stacked)
 
     def equations(self, lines: Sequence[tuple[str, str]]) -> None:
         """Each is its MathML, already escaped, and a note."""
@@ -96,16 +101,23 @@ class Page:
         small = narrow and _pictures(narrow, ("svg",))
         self._add("figure", name=name, wide=wide, small=small, caption=translated(caption), half=half)
 
+    def extend(self, other: Page) -> None:
+        """Add the blocks of another page, whose figures may be under way already."""
+        self._blocks += other._blocks
+
     def files(self, name: str = "report.html") -> dict[str, bytes]:
         template, files = _templates().get_template("page.html"), dict[str, bytes]()
-        for block in self._blocks:
+        for n, block in enumerate(self._blocks):
+            block["anchor"] = f"s{n}"
             if block["kind"] == "figure":
                 made = block["wide"]()
                 block |= {"source": _address(made), "narrow": block["small"] and _address(block["small"]())}
                 if self._figures:
                     files |= {f"figures/{block['name']}.{kind}": content for kind, content in made.items()}
         lang = LOCALES[language()].replace("_", "-")
-        html = template.render(title=self.title, subtitle=self.subtitle, blocks=self._blocks, lang=lang)
+        # Jinja looks for an attribute first, which is slow on a dict.
+        blocks = [SimpleNamespace(**block) for block in self._blocks]
+        html = template.render(title=self.title, subtitle=self.subtitle, blocks=blocks, lang=lang)
         return {name: html.encode(), **files}
 
     def _add(self, kind: str, **content: Any) -> None:

@@ -93,7 +93,7 @@ def run(
                 estimate = Estimate(
                     job.problem, job.settings, optimum, brief=brief, short=short, draw_count=draw_count
                 )
-        result = gather(job, estimate, workload, began)
+        result = gather(job, estimate, workload, began, writing=folder is not None)
         if folder:
             progress("writing the report", 1.0)
             with rescued(result):

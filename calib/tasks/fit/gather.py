@@ -3,11 +3,13 @@
 import platform
 import time
 from collections.abc import Iterator
+from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from calib import __version__
 from calib.inference.objective import Workload
+from calib.report.style import quietly
 from calib.report.text import csv_text
 from calib.results.fit import FORMAT, FitRecord, Run
 from calib.tasks.fit.draws import netcdf
@@ -16,17 +18,21 @@ from calib.tasks.fit.job import Job
 from calib.tasks.fit.posterior import Posterior
 from calib.tasks.fit.result import Files, Result
 
+if TYPE_CHECKING:
+    from calib.report.page import Page
 
-def gather(job: Job, estimate: Estimate, workload: Workload, began: float) -> Result:
+
+def gather(job: Job, estimate: Estimate, workload: Workload, began: float, writing: bool = False) -> Result:
+    """When `writing`, the whole report will be asked for next, so its first figures are begun here."""
+    closer = _begun(estimate) if writing and not estimate.brief else None
     answer = estimate.answer()
-    libraries = {name: version(name) for name in ("numpy", "scipy", "llvmlite", "lmfit")}
     run = Run(
         format=FORMAT,
         title=job.title,
         model=job.problem.model.name,
         evaluations=workload.evaluations,
         seconds=round(time.perf_counter() - began, 3),
-        versions={"python": platform.python_version(), "calib": __version__, **libraries},
+        versions={"python": platform.python_version(), "calib": __version__, **_libraries()},
         data_sha256=job.data_hash,
         fit_sha256=job.fit_hash,
     )
@@ -50,13 +56,24 @@ def gather(job: Job, estimate: Estimate, workload: Workload, began: float) -> Re
         files["posterior.nc"] = netcdf(estimate)
 
     def report(figures: bool) -> Files:
-        from calib.report.style import quietly
         from calib.tasks.fit.page import fit_page
 
         with quietly():
-            return fit_page(estimate, record, job.fit_toml, figures).files()
+            return fit_page(estimate, record, job.fit_toml, figures, closer).files()
 
     return Result(record.as_json(), files, report)
+
+
+def _begun(estimate: Estimate) -> "Page":
+    from calib.tasks.fit.page import closer_look
+
+    with quietly():
+        return closer_look(estimate)
+
+
+@cache
+def _libraries() -> dict[str, str]:
+    return {name: version(name) for name in ("numpy", "scipy", "llvmlite", "lmfit")}
 
 
 def _fitted_rows(estimate: Estimate, censored: bool) -> Iterator[tuple[Any, ...]]:

@@ -14,8 +14,10 @@ from calib.tasks.fit.posterior import Posterior
 from calib.tasks.fit.posterior_page import posterior_section
 
 
-def fit_page(estimate: Estimate, record: FitRecord, fit_file: str, pictures: bool = True) -> Page:
-    """Without `pictures`, the figures are in the page only."""
+def fit_page(
+    estimate: Estimate, record: FitRecord, fit_file: str, pictures: bool = True, closer: Page | None = None
+) -> Page:
+    """Without `pictures`, the figures are in the page only. `closer` is a `closer_look` that was begun earlier."""
     page = Page(record.title, _subtitle(estimate, record), pictures)
     of_drift = [] if estimate.brief or estimate.short else dynamics_page.drift_finding(estimate)
     _first_screen(page, estimate, record, of_drift)
@@ -32,13 +34,20 @@ def fit_page(estimate: Estimate, record: FitRecord, fit_file: str, pictures: boo
     if isinstance(estimate, Posterior):
         posterior_section(page, estimate, record)
     priors_section(page, record)
+    page.extend(closer or closer_look(estimate, pictures))
+    _equations(page, estimate)
+    _repeat(page, record, fit_file)
+    return page
+
+
+def closer_look(estimate: Estimate, pictures: bool = True) -> Page:
+    """The sections that need no record, so that the painter can draw them while the record is made."""
+    page = Page("", figures=pictures)
     if estimate.short:
         _the_rest(page)
     else:
         dynamics_page.hidden_sections(page, estimate)
         series_page.residuals_section(page, estimate)
-    _equations(page, estimate)
-    _repeat(page, record, fit_file)
     return page
 
 
