@@ -1,5 +1,6 @@
-"""Makes a command's imports quicker, since they are half of a small fit's time. A user's own program is left alone."""
+"""Makes a command's imports and its use of memory quicker. A user's own program is left alone."""
 
+import ctypes
 import gc
 import sys
 from collections.abc import Iterator
@@ -11,11 +12,17 @@ _UNUSED = "f2py", "testing"  # parts of NumPy that SciPy imports only because it
 # New objects between collections of garbage. At Python's own 700, the collector goes through all that the
 # libraries import again and again, which is a sixth of a small fit's time.
 _BETWEEN_COLLECTIONS = 100_000
+# Linux's allocator hands a freed array back to the system, and getting it again page by page is slow: a third of
+# a fit under Dask's setting. With these a process keeps 64 MB for its next arrays. Each has its number in malloc.h.
+ALLOCATOR = ("TRIM_THRESHOLD", -1, 2**26), ("TOP_PAD", -2, 2**26), ("MMAP_THRESHOLD", -3, 2**25)
 
 
-def collect_rarely() -> None:
+def free_memory_rarely() -> None:
     """Only for a process that is ours: a command, or a worker that a batch started."""
     gc.set_threshold(_BETWEEN_COLLECTIONS)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for _, option, size in ALLOCATOR:
+            mallopt(option, size)
 
 
 @contextmanager

@@ -28,7 +28,7 @@ from calib.cli import (
     simulate,
 )
 from calib.errors import InputError
-from calib.startup import collect_rarely
+from calib.startup import free_memory_rarely
 
 _IMPORT_WAIT = 0.05  # seconds until a Ctrl-C is tried again; too short to notice
 
@@ -101,7 +101,7 @@ def main() -> None:
     if "numpy" not in sys.modules:
         # OpenBLAS would start a thread for each core, to spin there in our way. Our matrices are too small for them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    collect_rarely()
+    free_memory_rarely()
     atexit.register(gc.freeze)  # nor need it look for garbage in a process that is ending
     try:
         app()

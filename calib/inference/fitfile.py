@@ -91,11 +91,11 @@ class FitFile:
             by = ExperimentsSpec(**self.spec.experiments).by if self.spec.experiments else None
         return read_data(self.spec.data, self.spec.observe, self.path.parent, progress, by)
 
-    def problem(self, data: Dataset | Split | None = None) -> Problem:
-        """With `data`, those take the place of the files that the fit names."""
+    def problem(self, data: Dataset | Split | None = None, model: Model | None = None) -> Problem:
+        """With `data`, those take the place of the files that the fit names. `model` is its own, if already read."""
         spec = self.spec
         with located(self.path.name):
-            model, data = self.model(), self.data() if data is None else data
+            model, data = model or self.model(), self.data() if data is None else data
             return Problem(
                 model,
                 data,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,6 +49,7 @@ _STYLE: Any = {
     "text.hinting": "no_hinting",  # quicker, and a PNG's text is then as wide as an SVG's
     "text.parse_math": False,  # a $ in a user's title is a dollar sign
 }
+_IS_STYLED = ContextVar("styled", default=False)
 
 
 @contextmanager
@@ -62,13 +64,20 @@ def quietly() -> Iterator[None]:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Figures must be both drawn and saved inside this."""
+    """Figures must be both drawn and saved inside this. It is slow to enter, unless it is inside another."""
     import matplotlib as mpl
 
+    if _IS_STYLED.get():
+        yield
+        return
     with quietly(), mpl.rc_context():
         mpl.rcdefaults()  # a notebook's dark theme would hide the data, and usetex would run users' text
         mpl.rcParams.update(_STYLE)
-        yield
+        token = _IS_STYLED.set(True)
+        try:
+            yield
+        finally:
+            _IS_STYLED.reset(token)
 
 
 def panels(

@@ -5,6 +5,7 @@ handover can put a core to sleep for longer than the call takes.
 """
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +13,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -40,13 +41,19 @@ class _Turns:
 _TURNS: ContextVar[_Turns | None] = ContextVar("turns", default=None)
 
 
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import can add one; so it is keyed by the number of modules."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Our matrices are small, so BLAS's own threads only get in the way of ours, and can change the rounding.
 
     A library that has one already is left alone: after a fork, any setting makes OpenBLAS start threads that spin.
     """
-    libraries = ThreadpoolController()
+    libraries = _libraries(len(sys.modules))
     threaded = [one["filepath"] for one in libraries.info() if one["num_threads"] != 1]
     with libraries.select(filepath=threaded).limit(limits=1):
         yield

@@ -3,6 +3,7 @@
 import io
 import re
 
+import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -69,3 +70,13 @@ def test_bars_have_the_corners_and_the_limits_of_matplotlibs_own(heights):
             [bar.get_x(), min(0, bar.get_height()), bar.get_x() + 0.38, max(0, bar.get_height())]
         )
     assert ours.axis() == pytest.approx(theirs.axis())
+
+
+def test_the_style_holds_after_an_inner_use_and_is_gone_after_the_outer():
+    with mpl.rc_context({"font.size": 30}):
+        for _ in range(2):
+            with styled():
+                with styled():
+                    pass
+                assert mpl.rcParams["font.size"] < 30
+            assert mpl.rcParams["font.size"] == 30

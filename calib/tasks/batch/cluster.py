@@ -17,7 +17,9 @@ from calib.errors import InputError
 from calib.inference.fitfile import FitFile, FitSpec
 from calib.language import language, speaking
 from calib.methods.target import silent
-from calib.startup import collect_rarely
+from calib.models import Model
+from calib.report.style import styled
+from calib.startup import ALLOCATOR, free_memory_rarely
 from calib.tasks.batch.forecasts import asks_for_forecasts, forecast_files
 from calib.tasks.fit import run
 from calib.tasks.fit.estimate import FEW_DRAWS
@@ -25,6 +27,7 @@ from calib.tasks.fit.job import Job, settings_from
 
 Outcome = dict[str, bytes] | str  # a result's files, or why there are none
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's style and BLAS's thread count belong to the whole process
+_LAST_MODEL: dict[str, Model] = {}  # of a worker
 _LOOPBACK = "127.0.0.1"
 _LOCAL_SETTINGS = {
     # Dask watches itself many times a second, for a dashboard that we do not serve.
@@ -34,11 +37,8 @@ _LOCAL_SETTINGS = {
     "distributed.client.scheduler-info-interval": "1h",
     # After this, the cluster gives up for good a worker that had died, if it happens to be restarting just then.
     "distributed.deploy.lost-worker-timeout": "365 days",
-    # Dask's own setting hands every freed array back to the system, and asking for it again is a third of a fit.
-    # With these, a worker keeps 64 MB for its next arrays.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
-    "distributed.nanny.pre-spawn-environ.MALLOC_TOP_PAD_": 2**26,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    # A worker that replaces a dead one is never told to `free_memory_rarely`, so it gets the same from these.
+    **{f"distributed.nanny.pre-spawn-environ.MALLOC_{name}_": size for name, _, size in ALLOCATOR},
     # Each process opens an HTTP port whatever we ask, but it need not serve anything.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -77,7 +77,7 @@ def connected(scheduler: Any, workers: int) -> Iterator[Any]:
             ) from None
         stack.enter_context(client)
         if local:
-            client.run(collect_rarely, on_error="ignore")
+            client.run(free_memory_rarely, on_error="ignore")
         yield client
 
 
@@ -195,9 +195,19 @@ def fit_place(fit_toml: str, data: Dataset, version: str, lang: str = "en") -> O
     try:
         with _ONE_AT_A_TIME, speaking(lang):
             file = FitFile(Path("fit.toml"), FitSpec(**tomllib.loads(fit_toml)))
-            job = Job(file.name, file.problem(data), settings_from(file.spec.fit, None))
+            job = Job(file.name, file.problem(data, _model_of(file)), settings_from(file.spec.fit, None))
             if asks_for_forecasts(file):
                 return forecast_files(replace(job, file=file))
-            return run(job, 1, None, False, silent, draw_count=FEW_DRAWS, short=True).files(figures=False)
+            result = run(job, 1, None, False, silent, draw_count=FEW_DRAWS, short=True)
+            with styled():  # once for all its figures
+                return result.files(figures=False)
     except InputError as error:
         return str(error)
+
+
+def _model_of(file: FitFile) -> Model:
+    """A batch's places share one model, so it is read and analysed once."""
+    if (key := repr((file.spec.model, list(file.spec.parameters)))) not in _LAST_MODEL:
+        _LAST_MODEL.clear()
+        _LAST_MODEL[key] = file.model()
+    return _LAST_MODEL[key]

@@ -145,4 +145,6 @@ class Ledger:
 
     def _row(self, place: str, status: str, job: Job | None = None) -> Row:
         total = float(np.nansum(job.problem.observed[0].series.values)) if job else None
-        return Row(place, status, population=self.source.population(place), total=total)
+        known = self.rows.get(place)
+        population = known.population if known else self.source.population(place)
+        return Row(place, status, population=population, total=total)

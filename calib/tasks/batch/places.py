@@ -74,7 +74,7 @@ class Places:
         for name, data in found.items():
             if name in spec.observe and list(data) == ["population"] != [name]:
                 raise InputError(f"the data give no {name} for {place} in this range. Check from and to.")
-        problem = file.problem(pick_columns(found, spec.data, spec.observe))
+        problem = file.problem(pick_columns(found, spec.data, spec.observe), self._model)
         return Job(self.folders[place], problem, self._settings, file if self.forecasts else None)
 
     def population(self, place: str) -> float | None:

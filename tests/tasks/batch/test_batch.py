@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from calib import Model
+from calib import Model, __version__
 from calib.errors import InputError
 from calib.inference.fitfile import FitFile
 from calib.inference.settings import Settings
 from calib.methods.target import silent
 from calib.tasks.batch import batch
-from calib.tasks.batch.cluster import outcomes
+from calib.tasks.batch.cluster import fit_place, outcomes
 from calib.tasks.batch.places import Places
 
 distributed = pytest.importorskip("distributed")
@@ -332,3 +332,12 @@ def test_each_place_gets_its_own_population_whatever_the_model_calls_it(tmp_path
 def test_a_fit_of_several_experiments_is_refused(tmp_path, outbreak):
     with pytest.raises(InputError, match=r"\[experiments\] fits several together.*calib fit"):
         batch(write_towns(tmp_path, outbreak), "all", out=tmp_path / "out", set=["experiments.by=place"])
+
+
+def test_a_worker_that_is_given_another_model_does_not_keep_the_last(tmp_path, outbreak):
+    fit, betas = write_towns(tmp_path, outbreak), []
+    for changes in ([], ['model.define.infections="beta / 2 * S * I / N"'], []):
+        job = places(fit, *changes).job("Beira")
+        files = fit_place(job.fit_toml, job.problem.data, __version__)
+        betas.append(json.loads(files["result.json"])["parameters"]["beta"]["value"])
+    assert betas == pytest.approx([0.6, 1.2, 0.6], rel=0.05)
