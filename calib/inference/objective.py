@@ -248,9 +248,9 @@ class Objective:
         prior = self.space.log_prior(x, values).sum(axis=1)
         return or_infinite(self.likelihood.cost(*self.curves(values)) - prior)
 
-    def _offsets(self, x: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+    def _offsets(self, x: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Two small moves for each coordinate: either side of it, or both inward from a bound."""
-        h = np.minimum(size * self.span(x), (self.upper - self.lower) / 4)
+        h = np.minimum(sizes, (self.upper - self.lower) / 4)
         near = np.where(x + 2 * h > self.upper, -h, h)
         return near, np.where((x - near < self.lower) | (x - near > self.upper), 2 * near, -near)
 
@@ -259,12 +259,13 @@ class Objective:
         space, chosen = self.space, self.space.has_prior
         if not chosen.any():
             return np.zeros(len(x)), x[:, chosen], x[:, chosen]
-        near, far = self._offsets(x, _PRIOR_STEP)
+        span = self.span(x)
+        near, far = self._offsets(x, _PRIOR_STEP * span)
         points = np.stack([x, x + near, x + far])
         values = space.values(points)
         cost, one, two = -space.log_prior(points, values, values[0])
         one, two = (one - cost) / near, (two - cost) / far
-        weight = np.sqrt(np.maximum(2 * (two - one) / (far - near), 1e-2 / self.span(x) ** 2))
+        weight = np.sqrt(np.maximum(2 * (two - one) / (far - near), 1e-2 / span**2))
         return (
             cost.sum(axis=1),
             ((far * one - near * two) / (far - near) / weight)[:, chosen],
@@ -296,7 +297,8 @@ class Objective:
         By differences: each moved parameter takes a lane.
         """
         count = len(x)
-        offsets = self._offsets(x, _CENTRAL_STEP if precise else _FORWARD_STEP)[: 1 + precise]
+        step = _CENTRAL_STEP if precise else _FORWARD_STEP
+        offsets = self._offsets(x, step * self.span(x))[: 1 + precise]
         means, arguments = self._moved_one_by_one(self.space.values(x + np.stack([0 * x, *offsets])))
         centres, slopes = [], []
         for flat, part in zip(means + arguments, self.part_of * 2, strict=True):

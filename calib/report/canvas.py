@@ -13,8 +13,10 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import XAxis, YAxis
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.offsetbox import OffsetBox
 from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
@@ -214,6 +216,8 @@ class Panel(Axes):
 def lay_out(page: Figure) -> None:
     """Give a grid of `Panel`s one size, and the room that their labels and the legends need."""
     axes: list[Any] = page.axes
+    for legend in filter(None, [*page.legends, *(axis.get_legend() for axis in axes)]):
+        _keep_sizes(legend)
     rows, columns = axes[0].get_subplotspec().get_geometry()[:2]
     whole, counts = page.get_size_inches() * 72, np.array([columns, rows])
     # For each column from the left and each row from the bottom, the margin before it and after it.
@@ -253,6 +257,12 @@ def lay_out(page: Figure) -> None:
     place()
 
 
+def _keep_sizes(legend: Any) -> None:
+    """A legend is boxes within boxes, and each would measure all of those inside it again."""
+    for box in legend.findobj(OffsetBox):
+        box.get_bbox = cache(box.get_bbox)  # for each renderer
+
+
 def _headroom(axis: Any) -> float:
     """What the title, and a legend that is anchored above the panel, need."""
     title, legend = axis.get_title("left"), axis.get_legend()
@@ -262,4 +272,11 @@ def _headroom(axis: Any) -> float:
 
 
 def _height(legend: Any) -> float:
-    return float(legend.get_window_extent().height * 72 / legend.figure.dpi)
+    dpi = legend.figure.dpi
+    return float(legend.get_window_extent(_ruler(dpi)).height * 72 / dpi)
+
+
+@cache
+def _ruler(dpi: float) -> RendererAgg:
+    """Only for measuring. Matplotlib would make a whole canvas for each figure, and measure the same words again."""
+    return RendererAgg(1, 1, dpi)

@@ -25,8 +25,10 @@ Said = Annotated[Message, PlainValidator(_sentence), PlainSerializer(str)]
 
 def plain(value: Any) -> Any:
     """Python's own types, with None for a number that does not exist."""
-    if isinstance(value, float):  # first, since bands make it by far the commonest
+    if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
+    if isinstance(value, list) and set(map(type, value)) == {float} and math.isfinite(sum(value)):
+        return list(value)  # bands are most of a record, and are seen again at each level of it
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

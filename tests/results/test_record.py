@@ -9,6 +9,7 @@ import pytest
 import calib
 from calib.messages import RANKING, Message, _topics, restored, stored, wording
 from calib.results.fit import FitRecord
+from calib.results.record import json_text
 
 TESTS = Path(__file__).parents[1]
 RELEASED = [TESTS / "format-1", *(TESTS / "released" / "stored" / name for name in ("point", "emcee", "hmc"))]
@@ -56,3 +57,16 @@ def test_a_damaged_result_names_the_key(tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(written))
     with pytest.raises(calib.InputError, match=r"quality\.r2 in result\.json"):
         calib.Result.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("given", "text"),
+    [
+        ([1.5, math.nan], "[1.5,null]"),
+        ([math.inf, -math.inf], "[null,null]"),
+        ([1e308, 1e308], "[1e+308,1e+308]"),
+        ([1.5, np.float32(2), np.int64(3)], "[1.5,2.0,3]"),
+    ],
+)
+def test_a_list_of_numbers_is_written_with_null_for_those_that_do_not_exist(given, text):
+    assert "".join(json_text(given).split()) == text

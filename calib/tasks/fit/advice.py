@@ -11,7 +11,7 @@ from calib.inference import Free, Problem
 from calib.inference.parts import Part
 from calib.messages import Message
 from calib.models import family
-from calib.models.expr import Expr, evaluate, symbols
+from calib.models.expr import Expr, evaluator, symbols
 from calib.observation.observation import Observation
 
 
@@ -46,11 +46,10 @@ def _factors(part: Part, rates: list[Expr], others: list[Expr]) -> list[str]:
     ]
     # Any values will do that are unlike each other, so that nothing cancels by chance.
     known = {name: 0.3 + 0.4 / (2 + n) for n, name in enumerate(symbols(*rates))}
+    rates_at = evaluator(rates)
     with np.errstate(all="ignore"):
-        usual = np.array([evaluate(rate, known) for rate in rates], dtype=float)
-        doubled = {
-            name: [evaluate(rate, known | {name: 2 * known[name]}) for rate in rates] for name in names
-        }
+        usual = np.array(rates_at(known), dtype=float)
+        doubled = {name: rates_at(known | {name: 2 * known[name]}) for name in names}
         found = [name for name in names if np.isclose(doubled[name] / usual, 2).any()]
     return sorted(found, key=list(part.experiment.free).index)
 

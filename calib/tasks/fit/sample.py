@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.inference.predictive import INTERVAL
+from calib.inference.predictive import INTERVAL, quantiles
 from calib.results.fit import Band, Interval
 
 _ROUNDING = 1e-6
@@ -31,7 +31,7 @@ class Sample:
         found = np.where(np.isfinite(found), found, np.nan)
         draws, ends = self.draws(found), np.full((3, *found.shape[1:]), np.nan)
         if len(draws) and not np.isnan(draws).any():
-            ends = np.quantile(draws, INTERVAL, axis=0)
+            ends = quantiles(draws, INTERVAL)
         elif len(draws):
             with warnings.catch_warnings(
                 action="ignore", category=RuntimeWarning
