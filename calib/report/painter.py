@@ -191,7 +191,7 @@ def _serve(cores: int, orders: IO[bytes], answers: IO[bytes]) -> None:
     with _helpers(cores, answers) as helpers, ThreadPoolExecutor(1) as answering:
         helpers.submit(int)  # the first job is what starts them
         while True:
-            if order:
+            if order:  # None only wakes it
                 answering.submit(answer, helpers.submit(_drawn, *order))
             order = pickle.load(orders)
 
