@@ -101,6 +101,7 @@ def main() -> None:
     if "numpy" not in sys.modules:
         # OpenBLAS would start a thread for each core, to spin there in our way. Our matrices are too small for them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it searches every installed package
     free_memory_rarely()
     atexit.register(gc.freeze)  # nor need it look for garbage in a process that is ending
     try:

@@ -9,13 +9,12 @@ from itertools import zip_longest
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from calib.language import LOCALES, language
 from calib.messages import tr, translated
 from calib.report.painter import Pictures, Sketch, paint
 
 if TYPE_CHECKING:
+    from jinja2 import Environment
     from matplotlib.figure import Figure
 
 _PHONE_LETTERS = 44  # in a line of a table, at a width of 360 pixels
@@ -23,6 +22,8 @@ _PHONE_LETTERS = 44  # in a line of a table, at a width of 360 pixels
 
 @cache
 def _templates() -> Environment:
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # only now, while the painter draws
+
     loader = PackageLoader("calib.report", ".")
     return Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
