@@ -22,6 +22,9 @@ T = TypeVar("T")
 # A fork can inherit a lock that another thread held, and never answer. Its job is about as long as ours,
 # so after so many times that, and so many seconds in which it may compile, we do its job too.
 _PATIENCE, _GRACE = 3, 10.0
+# Seconds that each side watches for the other's message before it sleeps. Most waits are shorter, and a virtual
+# core that has slept is slow to get going again.
+_WATCHING = 0.01
 
 
 class Partner:
@@ -48,7 +51,7 @@ class Partner:
         began = time.monotonic()
         first = ours()
         with suppress(OSError, EOFError):
-            if pipe.poll(_PATIENCE * (time.monotonic() - began) + _GRACE):
+            if _heard(pipe, _PATIENCE * (time.monotonic() - began) + _GRACE):
                 second, self.willing = pipe.recv(), True
                 return [first, second]
         self.dismiss()
@@ -72,9 +75,17 @@ class Partner:
     def _serve(self, pipe: Connection, parents_end: Connection) -> None:
         parents_end.close()  # so that it hears when the parent ends
         gc.freeze()  # inherited garbage is the parent's to finalise
-        while True:
+        while _heard(pipe, None):
             job = _Unpacker(io.BytesIO(pipe.recv_bytes()), self._shared).load()
             pipe.send(job())
+
+
+def _heard(pipe: Connection, patience: float | None) -> bool:
+    """Whether a message, or the pipe's end, came within that many seconds."""
+    until = time.monotonic() + _WATCHING
+    while time.monotonic() < until and not pipe.poll():
+        os.sched_yield()  # to any other program that wants this core
+    return pipe.poll(patience)
 
 
 class _Packer(pickle.Pickler):
