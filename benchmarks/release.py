@@ -1,7 +1,7 @@
 """This checkout beside an earlier release, seed by seed in turn, so that both meet the same machine.
 
     git worktree add ../released 3ddcbdb
-    python benchmarks/release.py ../released goiania --workers 2 1
+    python benchmarks/release.py ../released goiania --workers 2 1 --repeats 4
     python benchmarks/release.py ../released goiania-posterior
     python benchmarks/release.py ../released goias
 
@@ -45,6 +45,7 @@ def main() -> None:
     parser.add_argument("released", type=Path, help="a checkout of the release")
     parser.add_argument("fit")
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--repeats", type=int, default=1, help="of all the seeds, for steadier medians")
     parser.add_argument("--workers", type=int, nargs="+", default=[2], help="the release gets the first")
     given = parser.parse_args()
     setups = {("release", given.workers[0]): given.released.resolve()}
@@ -53,7 +54,7 @@ def main() -> None:
         run(checkout, given.fit, 1, given.workers[0])
     runs, pairs = {setup: [] for setup in setups}, []
     scaling = {1, 2} <= set(given.workers)
-    for seed in range(1, given.seeds + 1):
+    for seed in list(range(1, given.seeds + 1)) * given.repeats:
         for (name, workers), checkout in setups.items():
             runs[name, workers].append(run(checkout, given.fit, seed, workers))
             print(name, workers, seed, runs[name, workers][-1], file=sys.stderr, flush=True)
