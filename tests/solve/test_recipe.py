@@ -1,7 +1,6 @@
 import re
+import runpy
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -72,11 +71,10 @@ def test_a_damaged_file_only_costs_the_writing(cache, folder):
 
 def test_any_change_to_the_code_that_writes_kernels_changes_every_recipe(tmp_path):
     shutil.copytree(PACKAGE, copy := tmp_path / "calib")
-    program = "from calib.solve.recipe import recipe; print(recipe('rk4'))"
     recipes = []
     for changed in ("cli/fit.py", "report/page.py", "solve/steppers.py", "models/calculus.py"):
         (copy / changed).write_bytes((copy / changed).read_bytes() + b"\n")
-        recipes.append(subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path))
+        recipes.append(runpy.run_path(copy / "solve/recipe.py")["recipe"]("rk4"))
     assert recipes[0] == recipes[1]
     assert len(set(recipes)) == 3
 
