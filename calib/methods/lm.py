@@ -46,13 +46,17 @@ def levenberg_marquardt(
         zip(start / span, target.lower / span, target.upper / span, strict=True)
     ):
         parameters.add(f"x{n}", value, min=low, max=high)
+    # Where columns are nearly dependent, SciPy's MINPACK (seen in 1.17) lets stray memory change its step.
+    # A last column of zeros stops that, so that a run can be repeated.
+    parameters.add("spare", 0.0)
     floor = min(cost, 0) - first @ first - _LOWEST_COST * len(first)
 
     best, calls = [(cost, start[None])], count(1)
     most_calls = _FIRST_CALLS + min(options.iterations, _TRIALS_EACH * (len(start) + 1))
 
     def point(given: Any) -> np.ndarray:
-        return np.clip(np.array(list(given.valuesdict().values())) * span, target.lower, target.upper)[None]
+        x = np.array(list(given.valuesdict().values()))[:-1]
+        return np.clip(x * span, target.lower, target.upper)[None]
 
     def residuals(given: Any) -> np.ndarray:
         """One more row makes the sum of squares follow the cost, whatever the likelihood."""
@@ -70,7 +74,7 @@ def levenberg_marquardt(
         slopes = np.nan_to_num(
             target.linearise(point(given), precise=True)[2].dense()[0].T * span, posinf=0, neginf=0
         )
-        return np.vstack([slopes, np.zeros((len(start) + 1, len(start)))])
+        return np.pad(slopes, [(0, len(start) + 1), (0, 1)])
 
     with np.errstate(all="ignore"), suppress(_OutOfTrials):
         lmfit.minimize(
